@@ -1,0 +1,23 @@
+"""Long work reports how far it is; a front end may listen."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, float, float | None], None]
+_listener: ContextVar[Listener | None] = ContextVar("progress_listener", default=None)
+
+
+def report_progress(what: str, done: float, total: float | None = None) -> None:
+    """Say that `done` of `total` (None where it is unknown) of `what`, such as "samples", have finished."""
+    if (listener := _listener.get()) is not None:
+        listener(what, done, total)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

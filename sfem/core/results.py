@@ -1,0 +1,55 @@
+"""The base of every result: frozen values that can be written as JSON and shown as tables."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+# `field(metadata=PYTHON_ONLY)` keeps a bulky or live attribute out of the JSON document.
+PYTHON_ONLY = MappingProxyType({"json": False})
+
+Cell = float | int | str | bool | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of plain values under column names. Whoever shows it chooses the digits."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON. A number that is not finite becomes None."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        kept = (item.name for item in dataclasses.fields(value) if item.metadata.get("json", True))
+        return {name: plain(getattr(value, name)) for name in kept}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """Subclasses use the same dataclass arguments and give `tables`, the headline figures first."""
+
+    method: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    fields: Mapping[str, Any] = field(default_factory=dict)  # per random field, what its decomposition kept
+
+    def tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as it stands in the JSON document."""
+        return dict(plain(self))

@@ -1,0 +1,53 @@
+"""Values that are the extreme of several smooth ones, and so have no derivative at a tie."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.expression.graph import Memo, Node, apply
+
+TIE_TOLERANCE = 1e-7
+
+
+class Pieces(NamedTuple):
+    node: Node  # one row per smooth piece
+    label: Callable[[int], str]
+
+
+class Envelope(Node):
+    """One row that follows whichever of its pieces is in front. `memo` has computed this node at one point."""
+
+    def pieces(self, memo: Memo) -> Pieces:
+        raise NotImplementedError
+
+    def tied(self, memo: Memo) -> list[int]:
+        """The pieces that share the lead at this point; more than one is a tie."""
+        raise NotImplementedError
+
+
+class Largest(Envelope):
+    """The largest row. `label` names a row for the user, and must survive pickling."""
+
+    def __init__(self, values: Node, label: Callable[[int], str]) -> None:
+        super().__init__(1, values)
+        self.label = label
+
+    def compute(self, values: Floats) -> Floats:
+        return np.max(values, axis=0, keepdims=True)  # type: ignore[no-any-return]
+
+    def adjoint(self, index: int, seed: Node) -> Node:
+        return apply("where", _Leader(self.parents[0].rows, self.parents[0]), seed, 0.0)
+
+    def pieces(self, memo: Memo) -> Pieces:
+        return Pieces(self.parents[0], self.label)
+
+    def tied(self, memo: Memo) -> list[int]:
+        values = memo[self.parents[0]][:, 0]
+        return list(np.flatnonzero(values >= values.max() - TIE_TOLERANCE * np.abs(values).max()).tolist())
+
+
+class _Leader(Node):
+    def compute(self, values: Floats) -> Floats:
+        return np.asarray(np.arange(self.rows)[:, None] == values.argmax(axis=0), dtype=float)

@@ -1,0 +1,109 @@
+"""Constant linear maps between the rows of nodes."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from sfem.core.arrays import Floats, Ints
+from sfem.expression.graph import Node, constant, folded
+
+# Up to this size a dense product beats the overhead of a sparse one.
+_DENSE_ENTRIES = 512
+
+
+class Linear(Node):
+    def __init__(self, matrix: Any, parent: Node) -> None:
+        super().__init__(matrix.shape[0], parent)
+        self.matrix = matrix
+
+    @cached_property
+    def _dense(self) -> Floats | None:
+        # A dense zero would spread one row's NaN to rows that do not read it.
+        is_full = self.matrix.shape[1] == 1 or self.matrix.nnz == self.rows * self.matrix.shape[1]
+        return self.matrix.toarray() if is_full and self.matrix.nnz <= _DENSE_ENTRIES else None
+
+    def compute(self, value: Floats) -> Floats:
+        if self._dense is None:
+            return self.matrix @ value  # type: ignore[no-any-return]
+        return self._dense * value if len(value) == 1 else self._dense @ value
+
+    def adjoint(self, index: int, seed: Node) -> Node:
+        return linear(self.matrix.T, seed)
+
+
+class Gather(Node):
+    def __init__(self, parent: Node, indices: Ints) -> None:
+        super().__init__(len(indices), parent)
+        self.indices = indices
+        is_range = len(indices) > 0 and np.array_equal(indices, np.arange(indices[0], indices[0] + len(indices)))
+        self._key = slice(int(indices[0]), int(indices[-1]) + 1) if is_range else indices
+
+    def compute(self, value: Floats) -> Floats:
+        return value[self._key]
+
+    def adjoint(self, index: int, seed: Node) -> Node:
+        return scatter(seed, self.indices, self.parents[0].rows)
+
+
+class Stack(Node):
+    def __init__(self, parts: Sequence[Node]) -> None:
+        self._ends = np.cumsum([0, *(part.rows for part in parts)]).tolist()
+        super().__init__(self._ends[-1], *parts)
+
+    def compute(self, *values: Floats) -> Floats:
+        stacked = np.empty((self.rows, max(value.shape[1] for value in values)))
+        for start, end, value in zip(self._ends, self._ends[1:], values, strict=False):
+            stacked[start:end] = value
+        return stacked
+
+    def adjoint(self, index: int, seed: Node) -> Node:
+        return gather(seed, np.arange(self._ends[index], self._ends[index + 1]))
+
+
+def linear(matrix: Any, node: Node) -> Node:
+    """matrix @ node, for a constant dense or sparse matrix."""
+    matrix = sparse.csr_array(matrix)
+    if matrix.nnz == 0:
+        return constant(np.zeros(matrix.shape[0]))
+    return folded(Linear(matrix, node))
+
+
+def gather(node: Node, indices: ArrayLike) -> Node:
+    """The given rows, in that order."""
+    rows = np.asarray(indices, dtype=np.intp).ravel()
+    if isinstance(node, Gather):
+        return gather(node.parents[0], node.indices[rows])
+    if len(rows) == node.rows and np.array_equal(rows, np.arange(node.rows)):
+        return node
+    return folded(Gather(node, rows))
+
+
+def scatter(node: Node, indices: ArrayLike, rows: int) -> Node:
+    """`rows` rows of zeros, with the node's rows added at `indices`."""
+    targets = np.asarray(indices).ravel()
+    if len(targets) == rows and np.array_equal(targets, np.arange(rows)):
+        return node
+    entries = (np.ones(len(targets)), (targets, np.arange(len(targets))))
+    return linear(sparse.coo_array(entries, shape=(rows, len(targets))), node)
+
+
+def spread(node: Node, rows: int) -> Node:
+    """The node with `rows` rows: a single row is repeated."""
+    return node if node.rows == rows else gather(node, np.zeros(rows, dtype=np.intp))
+
+
+def stack(parts: Sequence[Node]) -> Node:
+    """The parts' rows one below the other."""
+    parts = [part for part in parts if part.rows]
+    if not parts:
+        return constant(np.zeros(0))
+    return parts[0] if len(parts) == 1 else folded(Stack(parts))
+
+
+def total(node: Node) -> Node:
+    """The sum of the rows."""
+    return node if node.rows == 1 else linear(np.ones((1, node.rows)), node)

@@ -1,0 +1,124 @@
+"""The computation behind a problem: named nodes, and the programs for their values and derivatives."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from sfem.core.errors import InputError, unknown
+from sfem.expression import (
+    Envelope,
+    Expression,
+    Input,
+    Node,
+    Program,
+    constant,
+    differentiable,
+    gather,
+    parse,
+    pull_back,
+    push_forward,
+    stack,
+)
+
+Group = Literal["random", "design", "constants"]
+
+
+class ProblemGraph:
+    """Shared by a problem and all its copies with other values."""
+
+    def __init__(self) -> None:
+        self.inputs: dict[Group, dict[str, Input]] = {"random": {}, "design": {}, "constants": {}}
+        self.per_element: set[str] = set()
+        self.responses: dict[str, Node] = {}
+        self.limit_states: dict[str, Node] = {}  # systems too
+        self.expressions: dict[str, Expression] = {}  # of the limit states that have one
+        self._built: dict[tuple[Any, ...], Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A program lists parents first, which keeps pickle from recursing down a deep graph.
+        order = Program([*self.responses.values(), *self.limit_states.values()])
+        return {"_order": order, **self.__dict__, "_built": {}}
+
+    @property
+    def named_inputs(self) -> dict[str, Node]:
+        return {name: node for group in self.inputs.values() for name, node in group.items()}
+
+    def lookup(self, name: str) -> Node:
+        """The node of a name in a limit state or an objective."""
+        if name in self.responses:
+            return self.responses[name]
+        if name in self.per_element:
+            raise InputError(f"{name!r} has one value per element, so only the model or the solver can use it")
+        for group in self.inputs.values():
+            if name in group:
+                return group[name]
+        raise unknown("name", name, [*self.responses, *self.named_inputs])
+
+    def node_of(self, text: str) -> Node:
+        return self._once(("node", text), lambda: parse(text).build(self.lookup))  # type: ignore[no-any-return]
+
+    def envelopes(self, limit_state: str) -> dict[str, Envelope]:
+        """The responses in a limit state's expression that are the extreme of several smooth values."""
+        names = self.expressions[limit_state].names if limit_state in self.expressions else ()
+        return {name: node for name in names if isinstance(node := self.responses.get(name), Envelope)}
+
+    def _once(self, key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
+        if key not in self._built:
+            self._built[key] = build()
+        return self._built[key]
+
+    def _sources(self, *groups: Group) -> list[Node]:
+        return [node for group in groups for node in self.inputs[group].values()]
+
+    def values(self, nodes: Iterable[Node]) -> Program:
+        outputs = tuple(nodes)
+        return self._once(("values", outputs), lambda: Program([stack(outputs)]))  # type: ignore[no-any-return]
+
+    def has_gradient(self, node: Node) -> bool:
+        sources = self._sources(*self.inputs)
+        return bool(self._once(("has_gradient", node), lambda: differentiable([node], sources)))
+
+    def has_hessian(self, node: Node) -> bool:
+        def check() -> bool:
+            return differentiable(self.gradient(node, "random").outputs, self._sources(*self.inputs))
+
+        return self.has_gradient(node) and bool(self._once(("has_hessian", node), check))
+
+    def _gradients(self, node: Node) -> dict[Node, Node]:
+        """By every input in one sweep, so that all groups share the adjoint solve."""
+        sources = self._sources(*self.inputs)
+        return self._once(  # type: ignore[no-any-return]
+            ("sweep", node), lambda: dict(zip(sources, pull_back([node], [constant(1.0)], sources), strict=True))
+        )
+
+    def gradient(self, node: Node, by: Group) -> Program:
+        """Gives the derivative of a one-row node by a group of inputs, as one column."""
+        return self._once(  # type: ignore[no-any-return]
+            ("gradient", node, by), lambda: Program([stack([self._gradients(node)[s] for s in self._sources(by)])])
+        )
+
+    def direction(self) -> Input:
+        """Where `hessian_product` and `tangent` read their directions, one per column, over all random inputs."""
+        rows = sum(node.rows for node in self._sources("random"))
+        return self._once(("direction",), lambda: Input("direction", rows))  # type: ignore[no-any-return]
+
+    def _directions(self) -> list[Node]:
+        ends = np.cumsum([0, *(node.rows for node in self._sources("random"))])
+        return [gather(self.direction(), np.arange(start, end)) for start, end in itertools.pairwise(ends)]
+
+    def hessian_product(self, node: Node, by: Group) -> Program:
+        """Gives the derivative, by a group of inputs, of the node's slope along each direction."""
+
+        def build() -> Program:
+            slopes = [self._gradients(node)[source] for source in self._sources("random")]
+            return Program([stack(pull_back(slopes, self._directions(), self._sources(by)))])
+
+        return self._once(("hessian", node, by), build)  # type: ignore[no-any-return]
+
+    def tangent(self, node: Node) -> Program:
+        """Gives the slope of every row of a node along each direction."""
+        return self._once(  # type: ignore[no-any-return]
+            ("tangent", node), lambda: Program(push_forward([node], self._sources("random"), self._directions()))
+        )

@@ -1,0 +1,129 @@
+"""The one thing that methods know: a function G in standard normal space, which fails where G <= 0."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.expression import Memo, Node, evaluate, parse
+
+if TYPE_CHECKING:
+    from sfem.problem.evaluator import Evaluator
+
+_NAMES_SHOWN = 12
+
+
+class LimitState:
+    """A point u is (n,), and a batch of points or directions is (m, n).
+
+    Derivatives are exact and exist only where `has_gradient` or `has_hessian`. Asked for at a point that was just
+    evaluated, they cost no further evaluation or factorisation.
+    """
+
+    def __init__(self, evaluator: Evaluator, name: str, node: Node) -> None:
+        self.evaluator, self.name, self.node = evaluator, name, node
+        self.space, self.counts = evaluator.problem.space, evaluator.counts
+        self.dimension: int = self.space.dimension
+        self._graph = evaluator.problem.graph
+
+    @property
+    def has_gradient(self) -> bool:
+        return self.evaluator.exact and self._graph.has_gradient(self.node)
+
+    @property
+    def has_hessian(self) -> bool:
+        return self.evaluator.exact and self._graph.has_hessian(self.node)
+
+    def at(self, evaluator: Evaluator) -> LimitState:
+        """The same function under another evaluator, such as one of another design."""
+        return LimitState(evaluator, self.name, self.node)
+
+    def values(self, u: Floats) -> Floats:
+        """G at a batch of points. Where G is undefined it is NaN; it may also be infinite."""
+        return self.evaluator.values([self.node], u)[:, 0]
+
+    def value(self, u: Floats) -> float:
+        return float(self._graph.values([self.node]).run(self.memo(u))[0].item())
+
+    def memo(self, u: Floats) -> Memo:
+        return self.evaluator.memo(u[None], self._graph.values([self.node]).width)
+
+    def gradient(self, u: Floats) -> Floats:
+        return self.space.linearised(u).pull(self.physical_gradient(u)[:, None])[0]
+
+    def physical_gradient(self, u: Floats) -> Floats:
+        return self.evaluator.gradient(self.node, self.memo(u), "random")
+
+    def hessian_product(self, u: Floats, directions: Floats) -> Floats:
+        """The Hessian of G times each direction."""
+        transform = self.space.linearised(u)
+        self.counts.hessian_products += len(directions)
+        program = self._graph.hessian_product(self.node, "random")
+        physical = self.evaluator.along(program, self.memo(u), transform.push(directions))
+        return transform.pull(physical) + transform.curvature(self.physical_gradient(u), directions)
+
+    def mixed_product(self, u: Floats, direction: Floats) -> Floats:
+        """The derivative, by the design vector, of G's slope along one direction. Distributions are held fixed."""
+        self.counts.hessian_products += 1
+        program = self._graph.hessian_product(self.node, "design")
+        return self.evaluator.along(program, self.memo(u), self.space.linearised(u).push(direction[None]))[:, 0]
+
+    def design_gradient(self, u: Floats, gradient: Floats | None = None) -> Floats:
+        """dG by the design vector at a fixed u, through the model and through the means that design variables set."""
+        problem = self.evaluator.problem
+        slopes = self.evaluator.gradient(self.node, self.memo(u), "design")
+        for name, slope in self.slopes_through_distributions(u, gradient).items():
+            if name in problem.design_space.rows:
+                slopes[problem.design_space.rows[name]] += slope
+        return slopes
+
+    def constant_gradient(self, u: Floats, gradient: Floats | None = None) -> dict[str, float]:
+        """dG by each constant at a fixed u."""
+        direct = self.evaluator.gradient(self.node, self.memo(u), "constants").tolist()
+        indirect = self.slopes_through_distributions(u, gradient)
+        constants = self.evaluator.problem.constants
+        return {name: slope + indirect.get(name, 0.0) for name, slope in zip(constants, direct, strict=True)}
+
+    def slopes_through_distributions(self, u: Floats, gradient: Floats | None = None) -> dict[str, float]:
+        """dG by each constant or design parameter that a distribution refers to, by that route alone.
+
+        Given G's `gradient` at u, this needs no exact derivative and no evaluation.
+        """
+        referred = self.space.referred_names(_names_in)
+        if not referred:
+            return {}
+        by_parameter = self.space.parameter_derivatives(u, self.gradient(u) if gradient is None else gradient)
+        numbers = self.evaluator.problem.numbers
+        slopes = {}
+        for name in referred:
+            # Parameters are cheap, nearly linear expressions, so a central difference is good to ten digits.
+            step = 1e-6 * (abs(numbers[name]) or 1.0)
+            above, below = (
+                self.space.parameters(functools.partial(evaluate, numbers=numbers | {name: numbers[name] + change}))
+                for change in (step, -step)
+            )
+            slopes[name] = sum(
+                slope * (above[owner][key] - below[owner][key]) / (2 * step)
+                for owner, derivatives in by_parameter.items()
+                for key, slope in derivatives.items()
+                if above[owner][key] != below[owner][key]
+            )
+        return slopes
+
+    def describe(self, u: Floats) -> str:
+        """A point in the user's terms, with the cause of the latest undefined value where one is known."""
+        named: Mapping[str, Any] = self.space.named(self.space.to_physical(u[None])[:, 0])
+        parts = [
+            f"{name} = {value:.6g}" if np.ndim(value) == 0 else f"{name} = {np.min(value):.6g} to {np.max(value):.6g}"
+            for name, value in list(named.items())[:_NAMES_SHOWN]
+        ]
+        cause = self.evaluator.run.undefined_cause
+        return ", ".join(parts) + (", ..." if len(named) > _NAMES_SHOWN else "") + (f" ({cause})" if cause else "")
+
+
+def _names_in(text: str) -> tuple[str, ...]:
+    return parse(text).names
