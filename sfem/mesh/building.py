@@ -1,0 +1,115 @@
+"""From the blocks of cells that a reader found to a checked Mesh."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sfem.core.arrays import Floats, Ints
+from sfem.core.errors import InputError
+from sfem.mesh.limits import check_size
+from sfem.mesh.mesh import Group, Mesh
+
+_DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2}
+
+
+class Block(NamedTuple):
+    type: str
+    nodes: Ints  # (cells, nodes per cell), rows of the points
+    ids: Ints | None = None
+
+
+class Sets:
+    """Groups being collected. A cell is known by its position in all the blocks, one after another."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[str, list[Ints]] = defaultdict(list)
+        self.cells: dict[str, list[Ints]] = defaultdict(list)
+
+
+class Numbering:
+    """Finds the rows of a file's own node or element numbers, however sparse they are."""
+
+    def __init__(self, ids: Ints, kind: str) -> None:
+        self._kind = kind
+        self._order = np.argsort(ids, kind="stable")
+        self.sorted = ids[self._order]
+        repeated = self.sorted[1:][np.diff(self.sorted) == 0]
+        if len(repeated):
+            raise InputError(f"{kind} {repeated[0]} is defined twice; give each {kind} its own number")
+
+    def rows(self, ids: Ints, user: str) -> Ints:
+        missing = ids[~np.isin(ids, self.sorted)]
+        if len(missing):
+            raise InputError(f"{user} refers to {self._kind} {missing[0]}, which is not defined")
+        return self._order[np.searchsorted(self.sorted, ids)]
+
+
+def joined(parts: Sequence[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, np.int64), *parts])
+
+
+def nodes_per_cell(cell_type: str) -> int:
+    from meshio._common import num_nodes_per_cell
+
+    return int(num_nodes_per_cell[cell_type])
+
+
+def dimension_of(cell_type: str) -> int:
+    return _DIMENSIONS.get(cell_type.rstrip("0123456789"), 3)
+
+
+def build_mesh(points: Floats, node_ids: Ints | None, blocks: Sequence[Block], sets: Sets) -> Mesh:
+    starts = np.cumsum([0, *(len(block.nodes) for block in blocks)])
+    check_size(nodes=len(points), elements=sum(len(block.nodes) for block in blocks if block.type != "vertex"))
+    node_ids = np.arange(1, len(points) + 1) if node_ids is None else node_ids
+    by_type: dict[str, list[tuple[Ints, Ints, Ints]]] = defaultdict(list)
+    for block, start in zip(blocks, starts, strict=False):
+        if len(block.nodes):
+            positions = start + np.arange(len(block.nodes))
+            by_type[block.type].append((block.nodes, positions + 1 if block.ids is None else block.ids, positions))
+    if not by_type.keys() - {"vertex"}:
+        raise InputError("the mesh has no elements; mesh the geometry before saving (Gmsh saves only physical groups)")
+
+    cells, ids, positions_of = {}, {}, {}
+    for kind, parts in by_type.items():
+        cells[kind], ids[kind], positions_of[kind] = (
+            np.concatenate(column).astype(np.int64, copy=False) for column in zip(*parts, strict=True)
+        )
+        outside = ((cells[kind] < 0) | (cells[kind] >= len(points))).any(axis=1)
+        if outside.any():
+            raise InputError(f"element {ids[kind][outside][0]} refers to a node that is not defined")
+
+    groups = {}
+    for name in {**sets.cells, **sets.nodes}:
+        group = _group(joined(sets.nodes[name]), joined(sets.cells[name]), cells, positions_of)
+        if len(group.nodes):
+            if group.nodes[0] < 0 or group.nodes[-1] >= len(points):
+                raise InputError(f"group {name!r} refers to a node that is not defined")
+            groups[unicodedata.normalize("NFC", name)] = group
+    cells.pop("vertex", None)
+    ids.pop("vertex", None)
+    return Mesh(_in_space(points, node_ids), cells, groups, node_ids, ids)
+
+
+def _group(own_nodes: Ints, members: Ints, cells: dict[str, Ints], positions_of: dict[str, Ints]) -> Group:
+    members = np.unique(members)
+    chosen = {}
+    for kind, positions in positions_of.items():
+        rows = np.searchsorted(positions, members).clip(max=len(positions) - 1)
+        if len(rows := rows[positions[rows] == members]):
+            chosen[kind] = rows
+    nodes = np.unique(joined([own_nodes, *(cells[kind][rows].ravel() for kind, rows in chosen.items())]))
+    chosen.pop("vertex", None)
+    return Group(nodes, chosen)
+
+
+def _in_space(points: Floats, node_ids: Ints) -> Floats:
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise InputError(f"the points must have one to three coordinates each, but their shape is {points.shape}")
+    unusable = ~np.isfinite(points).all(axis=1)
+    if unusable.any():
+        raise InputError(f"node {node_ids[unusable][0]} has a coordinate that is not a finite number")
+    return np.pad(points.astype(np.float64), ((0, 0), (0, 3 - points.shape[1])))

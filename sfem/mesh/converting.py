@@ -1,0 +1,131 @@
+"""Running one of meshio's readers safely, and turning what it gives into a Mesh."""
+
+import io
+import tempfile
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sfem.core.arrays import Ints
+from sfem.core.errors import InputError
+from sfem.mesh.building import Block, Sets, build_mesh, joined, nodes_per_cell
+from sfem.mesh.mesh import Mesh
+from sfem.mesh.tags import cells_by_tag, name_tags, physical_groups, positions_by_value
+
+if TYPE_CHECKING:
+    import meshio
+
+# An array with more values than this numbers its cells or nodes; it does not group them.
+_MOST_GROUPS_IN_AN_ARRAY = 1000
+
+
+def run_meshio(reader: Callable[[str], "meshio.Mesh"], content: Sequence[bytes | bytearray]) -> "meshio.Mesh":
+    """Give a cleaned copy of a file to one format's reader; `meshio.read` would print and exit."""
+    from meshio._mesh import topological_dimension
+
+    # meshio reads these two, then fails for want of their dimension.
+    topological_dimension.update(wedge15=3, pyramid13=3)
+    printed = io.StringIO()
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy")
+        with copy.open("wb") as file:
+            file.writelines(content)
+        try:
+            with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings(action="ignore"):
+                source = reader(str(copy))
+        except Exception as error:  # on a bad file its readers raise whatever they happen to meet
+            detail = f"{type(error).__name__}: {str(error)[:200]}".rstrip(": ")
+            raise InputError(
+                f"the file is damaged, cut short or of a kind that meshio cannot read ({detail}); export it again"
+            ) from None
+    # Whatever else it prints says that it left something out.
+    remark = " ".join(printed.getvalue().split())
+    if remark and "tag data" not in remark:  # Gmsh 2.2's partition numbers, which are of no use here
+        raise InputError(f"meshio can read only part of the file ({remark[:200]}); export it as Gmsh 4.1")
+    return source
+
+
+def from_meshio(source: "meshio.Mesh") -> Mesh:
+    """The Mesh of a meshio mesh. Groups come from its sets, its Gmsh tags and its whole-number data."""
+    blocks = [_block(cells) for cells in source.cells]
+    sets = Sets()
+    cell_sets = {name: rows for name, rows in source.cell_sets.items() if not name.startswith("gmsh:")}
+    labels = {
+        name: joined([np.ravel(part).astype(np.int64) for part in parts])
+        for name, parts in source.cell_data.items()
+        if all(_is_label(part) for part in parts)
+    }
+    if any(len(values) != sum(len(block.nodes) for block in blocks) for values in labels.values()):
+        raise InputError("the cell data do not have one value for each cell")
+
+    if "gmsh:physical" in labels:
+        physical = labels["gmsh:physical"]
+        names = {(int(tag[1]), int(tag[0])): name for name, tag in source.field_data.items() if np.shape(tag) == (2,)}
+        merged, tagged = physical_groups(blocks, physical, labels.get("gmsh:geometrical", 0 * physical))
+        for name, members in name_tags(tagged, names):
+            sets.cells[name].append(members)
+        if sum(len(block.nodes) for block in merged) < len(physical):
+            blocks, labels, cell_sets = merged, {}, {}  # these count the repeats
+
+    for name, rows in cell_sets.items():
+        sets.cells[name].append(_positions(name, rows, blocks))
+    for name, rows in source.point_sets.items():
+        sets.nodes[name].append(np.asarray(rows, np.int64).ravel())
+    for name, values in labels.items():
+        if _makes_groups(name, values):
+            for label, members in name_tags(cells_by_tag(blocks, values), {}, f"{name}="):
+                sets.cells[label].append(members)
+            sets.cells[name].append(_flagged(values))
+    for name, data in source.point_data.items():
+        if _is_label(data) and _makes_groups(name, values := np.ravel(data).astype(np.int64)):
+            # The same name on cells and on nodes, as in Medit, counts different things.
+            prefix = f"node {name}" if name in labels else name
+            for value, members in positions_by_value(values):
+                sets.nodes[f"{prefix}={value}"].append(members)
+            sets.nodes[prefix].append(_flagged(values))
+    return build_mesh(np.asarray(source.points, np.float64), None, blocks, sets)
+
+
+def _block(cells: "meshio.CellBlock") -> Block:
+    if cells.type.startswith(("poly", "VTK_")):
+        raise InputError(f"{cells.type} cells have no fixed number of nodes; use ordinary linear or quadratic cells")
+    nodes = np.asarray(cells.data)
+    width = nodes_per_cell(cells.type)
+    if nodes.size and (nodes.shape[1:] != (width,) or nodes.dtype.kind not in "iu"):
+        raise InputError(f"each {cells.type} cell needs {width} whole node numbers")
+    return Block(cells.type, nodes.astype(np.int64).reshape(-1, width))
+
+
+def _positions(name: str, rows_by_block: Sequence[Any], blocks: Sequence[Block]) -> Ints:
+    misfit = InputError(f"the cell set {name!r} does not fit the blocks of cells; read the file with read_mesh")
+    if len(rows_by_block) > len(blocks):
+        raise misfit
+    positions, start = [], 0
+    for listed, block in zip(rows_by_block, blocks, strict=False):
+        try:
+            rows = np.asarray([] if listed is None else listed, np.int64)
+        except ValueError:
+            raise misfit from None
+        if rows.ndim != 1 or ((rows < 0) | (rows >= len(block.nodes))).any():
+            raise misfit
+        positions.append(start + rows)
+        start += len(block.nodes)
+    return joined(positions)
+
+
+def _is_label(data: Any) -> bool:
+    values = np.asarray(data)
+    return values.dtype.kind in "iub" and values.shape[1:] in ((), (1,))
+
+
+def _makes_groups(name: str, values: Ints) -> bool:
+    return not name.startswith("gmsh:") and len(np.unique(values)) <= _MOST_GROUPS_IN_AN_ARRAY
+
+
+def _flagged(values: Ints) -> Ints:
+    """Where an array of only zeros and ones is one; nowhere for any other array."""
+    return np.flatnonzero((values == 1) & np.isin(values, (0, 1)).all())

@@ -1,0 +1,47 @@
+"""Results on a mesh as a VTU file, for ParaView."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sfem.core.arrays import Floats, Ints
+from sfem.core.text import replacing
+
+
+def write_vtu(
+    path: Path,
+    points: Floats,
+    cells: Mapping[str, Ints],
+    point_data: Mapping[str, ArrayLike],
+    cell_data: Mapping[str, ArrayLike],
+) -> None:
+    """Each array of `cell_data` runs over all the cells, in the order of `cells`."""
+    import meshio
+
+    ends = np.cumsum([len(nodes) for nodes in cells.values()])
+    filled = [(index, kind, nodes) for index, (kind, nodes) in enumerate(cells.items()) if len(nodes)]
+    by_block = {_attribute(name): np.split(_array(values), ends[:-1]) for name, values in cell_data.items()}
+    mesh = meshio.Mesh(
+        np.pad(np.asarray(points, np.float64), ((0, 0), (0, 3 - np.shape(points)[1]))),
+        [(kind, np.asarray(nodes, np.int64)) for _, kind, nodes in filled],
+        point_data={_attribute(name): _array(values) for name, values in point_data.items()},
+        cell_data={name: [parts[index] for index, _, _ in filled] for name, parts in by_block.items()},
+    )
+    with replacing(Path(path)) as scratch:
+        meshio.vtu.write(scratch, mesh)
+
+
+def _attribute(name: str) -> str:
+    """meshio puts names into the XML as they are, in the system's code page."""
+    printable = "".join(character if character.isprintable() else " " for character in name)
+    return escape(printable, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _array(values: ArrayLike) -> Floats | Ints:
+    array = np.asarray(values)
+    if array.shape[1:] == (2,):  # ParaView draws and warps by vectors of three components only
+        array = np.pad(array, ((0, 0), (0, 1)))
+    return array.astype(np.int64 if array.dtype.kind in "iub" else np.float64)
