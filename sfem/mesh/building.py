@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +94,7 @@ def build_mesh(points: Floats, node_ids: Ints | None, blocks: Sequence[Block], s
     return Mesh(_in_space(points, node_ids), cells, groups, node_ids, ids)
 
 
-def _group(own_nodes: Ints, members: Ints, cells: dict[str, Ints], positions_of: dict[str, Ints]) -> Group:
+def _group(own_nodes: Ints, members: Ints, cells: Mapping[str, Ints], positions_of: Mapping[str, Ints]) -> Group:
     members = np.unique(members)
     chosen = {}
     for kind, positions in positions_of.items():

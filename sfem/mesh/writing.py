@@ -44,4 +44,4 @@ def _array(values: ArrayLike) -> Floats | Ints:
     array = np.asarray(values)
     if array.shape[1:] == (2,):  # ParaView draws and warps by vectors of three components only
         array = np.pad(array, ((0, 0), (0, 1)))
-    return array.astype(np.int64 if array.dtype.kind in "iub" else np.float64)
+    return array.astype(np.int64) if array.dtype.kind in "iub" else array.astype(np.float64)
