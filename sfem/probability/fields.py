@@ -1,0 +1,151 @@
+"""A group of correlated fields, or one alone, as a function of its coordinates of u."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import InputError
+from sfem.probability.conditioning import Conditioned
+from sfem.probability.correlation import Group
+from sfem.probability.decomposition import decompose
+from sfem.probability.field_normals import SitedField
+from sfem.probability.field_summary import doubts, summarise
+from sfem.probability.modes import Modes, Target
+from sfem.probability.nataf import normal_root
+from sfem.probability.numerics import capped_exp
+from sfem.probability.shapes import lognormal_skewness_and_kurtosis
+
+
+def _refuse_unlike(first: SitedField, second: SitedField) -> None:
+    """rho times one kernel is a valid cross-covariance; with two kernels there is in general none."""
+    features = {
+        "kernel": lambda sited: (sited.field.kernel, sited.field.smoothness),
+        "length": lambda sited: sited.lengths,
+        "distance": lambda sited: sited.field.distance,
+        "number of axes": lambda sited: sited.sites.midpoints.shape[1],
+    }
+    for feature, of in features.items():
+        if of(first) != of(second):  # type: ignore[no-untyped-call]
+            cause = f"correlated fields need the same {feature}, but {first.name!r} and {second.name!r} differ in it"
+            raise InputError(cause, "correlation")
+
+
+def _covariance_key(fields: Sequence[SitedField]) -> Floats:
+    """The numbers that the covariance of z depends on."""
+    return np.concatenate([(f.log_cov, *f.lengths, *f.measured()[1]) for f in fields])
+
+
+class Fields:
+    """x = offsets + scale * (factor @ u), or its exponential. The fields' rows follow each other in `factor`."""
+
+    def __init__(self, fields: Sequence[SitedField], group: Group, earlier: "Fields | None" = None) -> None:
+        self.fields, self.group = list(fields), group
+        if len(fields) > 1:
+            for other in fields[1:]:
+                _refuse_unlike(fields[0], other)
+            normal_root(group, [field.shape for field in fields])
+        self.normals = normals = Conditioned(fields, group.pearson)
+        self.rows = normals.rows
+        self._shares = [field.field.variance_kept for field in fields]
+        self.modes: Modes
+        if earlier and np.allclose(_covariance_key(earlier.fields), _covariance_key(fields), rtol=1e-13, atol=0):
+            self.modes = earlier.modes
+        else:
+            self.modes = decompose(Target(normals.entries, normals.variances, self.rows, self._shares), normals)
+        self.dimension = self.modes.factor.shape[1]
+        self.offsets = offsets_of(normals)
+        summaries = summarise(normals, self.modes)
+        self.summaries = dict(zip(group.names, summaries, strict=True))
+        found = map(doubts, fields, summaries, normals.quadrature_errors)
+        self.warnings = [*(doubt for each in found for doubt in each), *normals.warnings]
+        self._parts = [(f.scale, f.lognormal, rows) for f, rows in zip(fields, self.rows, strict=True)]
+
+    def mix(self, index: int, u: Floats, out: Floats) -> None:
+        """One field's z, less its mean, from u (m, dimension)."""
+        np.matmul(self.modes.factor[self.rows[index]], u.T, out=out)
+
+    def unmix(self, index: int, w: Floats) -> Floats:
+        """The transpose of `mix`."""
+        return w.T @ self.modes.factor[self.rows[index]]
+
+    def to_physical(self, index: int, u: Floats, out: Floats) -> None:
+        scale, lognormal, rows = self._parts[index]
+        self.mix(index, u, out)
+        out *= scale
+        out += self.offsets[rows, None]
+        if lognormal:
+            capped_exp(out, out=out)
+
+    def derivatives(self, index: int, u: Floats) -> tuple[Floats | float, Floats | float]:
+        """dx/dz and d2x/dz2 at one point."""
+        scale, lognormal, rows = self._parts[index]
+        if not lognormal:
+            return scale, 0.0
+        values = np.empty((rows.stop - rows.start, 1))
+        self.to_physical(index, u[None], values)
+        return scale * values[:, 0], scale * scale * values[:, 0]
+
+    def _spreads(self, index: int) -> tuple[Floats, Floats]:
+        """The mean and std of one field's values, or of their logarithms."""
+        scale, _, rows = self._parts[index]
+        return self.offsets[rows], scale * np.sqrt(self.normals.variances[rows])
+
+    def moments(self, index: int) -> Floats:
+        """(4, elements), before any mode is dropped."""
+        field, (centres, spreads) = self.fields[index], self._spreads(index)
+        if not field.lognormal:
+            return np.array([centres, spreads, 0 * centres, 0 * centres])
+        covs = np.sqrt(np.expm1(spreads**2))
+        rows, normals = self.rows[index], self.normals
+        explained = normals.prior_variances[rows] - normals.variances[rows]
+        means = field.parameters["mean"] * np.exp(field.scale * (normals.shift[rows] - field.scale * explained / 2))
+        return np.array([means, means * covs, *lognormal_skewness_and_kurtosis(covs)])
+
+    def quantiles(self, index: int, z: Floats) -> Floats:
+        """(..., elements)"""
+        centres, spreads = self._spreads(index)
+        values = centres + spreads * z[..., None]
+        return capped_exp(values) if self.fields[index].lognormal else values
+
+    def chance_of_non_positive(self, index: int) -> float:
+        """At the element where it is largest."""
+        if self.fields[index].lognormal:
+            return 0.0
+        centres, spreads = self._spreads(index)
+        return float(special.ndtr(np.max(-centres / np.maximum(spreads, 1e-30 * np.abs(centres) + math.ulp(0)))))
+
+    @functools.cached_property
+    def physical_factor(self) -> Floats:
+        """Of the covariance of the values themselves."""
+        normals, modes = self.normals, self.modes
+        if any(field.lognormal for field in self.fields):
+            target = Target(normals.physical_entries, normals.physical_variances(), self.rows, self._shares)
+            modes = decompose(target, normals)
+        slopes = [
+            field.scale * (self.moments(index)[0] if field.lognormal else np.ones(len(field.sites)))
+            for index, field in enumerate(self.fields)
+        ]
+        return np.asarray(np.concatenate(slopes)[:, None] * modes.factor)
+
+    def normal_gradient(self, gradient: Floats) -> Floats:
+        """The shortest gradient by z that gives this gradient by u, without the modes that are mostly rounding."""
+        factor = self.modes.factor
+        values = np.einsum("ik,ik->k", factor, factor)
+        return np.asarray(factor @ (gradient / np.where(values > 1e-12 * values.max(initial=0), values, np.inf)))
+
+    def importance(self, alpha: Floats) -> dict[str, float]:
+        """The sum of alpha^2, split by the variance that each field would cause alone."""
+        alone = np.ones(len(self.fields))
+        if len(self.fields) > 1 and (by_z := self.normal_gradient(alpha)).any():
+            alone = np.array([np.sum(self.unmix(index, by_z[rows]) ** 2) for index, rows in enumerate(self.rows)])
+        return dict(zip(self.group.names, (alpha @ alpha * alone / alone.sum()).tolist(), strict=True))
+
+
+def offsets_of(normals: Conditioned) -> Floats:
+    """The mean of the values, or of their logarithms."""
+    pairs = zip(normals.fields, normals.rows, strict=True)
+    return np.concatenate([f.location(normals.prior_variances[r]) + f.scale * normals.shift[r] for f, r in pairs])
