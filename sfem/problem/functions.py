@@ -1,17 +1,25 @@
 """A user's Python function as a provider."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+import math
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sfem.core.arrays import Floats
-from sfem.core.errors import InputError, unknown
+from sfem.core.arrays import Floats, Ints
+from sfem.core.errors import AnalysisError, InputError, unknown
 from sfem.expression import BlackBox, Node, Run, stack
+from sfem.external.dispatch import count_workers, for_each
+from sfem.external.recall import Recall
 
-# How plain Python says "undefined here": math.sqrt(-1), 1/0, math.exp(1e6).
-_UNDEFINED = (ArithmeticError, ValueError)
+# How the math module words a ValueError for math.sqrt(-1) and the like. Any other ValueError is taken for a bug.
+_OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a (nonnegative|positive|finite) input|expected a number ")
+_PIECES_PER_WORKER = 4
 
 
 def _argument_names(function: Callable[..., Any], offered: Mapping[str, Node]) -> list[str]:
@@ -31,6 +39,68 @@ def _argument_names(function: Callable[..., Any], offered: Mapping[str, Node]) -
     return [parameter.name for parameter in named if parameter.name in offered]
 
 
+class _Piece(NamedTuple):
+    columns: Ints
+    points: Floats
+    keep_going: bool
+
+
+@dataclass(frozen=True)
+class _Caller:
+    """All that a worker needs."""
+
+    function: Callable[..., Any]
+    rows: Mapping[str, int | slice]
+    vectorized: bool
+
+    def keywords(self, points: Floats) -> dict[str, Any]:
+        """For one point (rows,) or several (rows, m). Arrays are copies, since the function may change them."""
+        values = ((name, points[rows]) for name, rows in self.rows.items())
+        return {name: value.T.copy() if value.ndim else float(value) for name, value in values}
+
+    def __call__(self, piece: _Piece) -> tuple[Floats, str]:
+        """The values, and why the last undefined one is so."""
+        with np.errstate(all="ignore"):  # as in the graph, whose setting a worker does not inherit
+            return self._values(piece)
+
+    def _values(self, piece: _Piece) -> tuple[Floats, str]:
+        if self.vectorized:
+            return _real(self.function(**self.keywords(piece.points)), len(piece.columns)), ""
+        values, cause = np.full(len(piece.columns), np.nan), ""
+        for index, point in enumerate(piece.points.T):
+            try:
+                returned = self.function(**self.keywords(point))
+            except (ArithmeticError, ValueError, AnalysisError) as error:
+                if not _means_undefined(error, piece.keep_going):
+                    error.add_note(f"The limit state function was called with {self.keywords(point)!r:.400}")
+                    raise
+                cause = f"the function raised {type(error).__name__}: {error}"
+            else:
+                values[index] = returned if isinstance(returned, float) else _real(returned, 1)[0]
+        return values, cause
+
+
+def _means_undefined(error: Exception, keep_going: bool) -> bool:
+    if isinstance(error, AnalysisError):  # the function's own way to report a failed run
+        return keep_going
+    return isinstance(error, ArithmeticError) or bool(_OUTSIDE_DOMAIN.match(str(error)))
+
+
+def _real(returned: Any, count: int) -> Floats:
+    try:
+        values = np.asarray(returned)
+    except ValueError:  # ragged
+        values = np.asarray(None)
+    if values.dtype.kind not in "fiuc" or values.size != count or values.squeeze().ndim > 1:
+        wanted = f"one number for each of the {count} points" if count > 1 else "one number"
+        raise InputError(f"the limit state function must return {wanted}, but gave {returned!r:.80}")
+    if values.dtype.kind == "c":
+        values = np.where(values.imag == 0, values.real, np.nan)
+    if np.ma.isMaskedArray(returned):
+        values = np.where(np.ma.getmaskarray(returned), np.nan, values)
+    return values.astype(float).ravel()
+
+
 class PythonFunction(BlackBox):
     """Called by keyword with the names it asks for. `gradient` takes the same and gives derivatives by name."""
 
@@ -40,45 +110,80 @@ class PythonFunction(BlackBox):
         offered: Mapping[str, Node],
         vectorized: bool,
         gradient: Callable[..., Any] | None,
+        journal: str | Path | None = None,
     ) -> None:
         names = _argument_names(function, offered)
         if not names:
             raise InputError(f"the function takes none of the problem's names: {', '.join(offered)}")
+        if gradient is not None and not callable(gradient):
+            raise InputError(f"expected a function, got {gradient!r:.80}", "gradient")
+        if journal is not None and not isinstance(journal, str | os.PathLike):
+            raise InputError(f"expected the path of a file, got {journal!r:.80}", "journal")
         super().__init__(1, stack([offered[name] for name in names]))
-        ends = np.cumsum([0, *(offered[name].rows for name in names)]).tolist()
-        self._rows = {n: a if b - a == 1 else slice(a, b) for n, a, b in zip(names, ends, ends[1:], strict=False)}
-        self.function, self.gradient, self.vectorized = function, gradient, vectorized
+        self._sizes = {name: offered[name].rows for name in names}
+        ends = np.cumsum([0, *self._sizes.values()]).tolist()
+        rows = {n: a if b - a == 1 else slice(a, b) for n, a, b in zip(names, ends, ends[1:], strict=False)}
+        self._caller, self._gradient = _Caller(function, rows, vectorized), gradient
         self.differentiable = gradient is not None
-
-    def _keywords(self, points: Floats) -> dict[str, Any]:
-        # Copies, since the function may change its arguments in place.
-        values = {name: points[rows].T.copy() for name, rows in self._rows.items()}
-        return {name: float(value) if value.ndim == 0 else value for name, value in values.items()}
-
-    def _call(self, points: Floats, run: Run) -> Floats:
-        shape = points.shape[1:]
-        try:
-            returned = np.asarray(self.function(**self._keywords(points)))
-        except _UNDEFINED as error:
-            if self.vectorized:
-                raise
-            run.undefined_cause = f"the function raised {type(error).__name__}: {error}"
-            return np.full(shape, np.nan)
-        if returned.dtype.kind not in "fiuc" or returned.size != np.prod(shape):
-            wanted = f"one number for each of the {shape[0]} points" if shape else "one number"
-            raise InputError(f"the limit state function must return {wanted}, but gave {returned!r:.80}")
-        return np.where(returned.imag == 0, returned.real, np.nan).reshape(shape)
+        self.recall = None if journal is None else Recall(Path(journal), (function, gradient, self._sizes))
 
     def evaluate(self, points: Floats, run: Run) -> Floats:
-        if self.vectorized:
-            return self._call(points, run)[None]
-        return np.array([[self._call(point, run) for point in points.T]])
+        # An undefined argument, such as a failed run's output, must stay undefined: max(0, nan) would hide it.
+        undefined = np.isnan(points).any(axis=0)
+        values = np.full(points.shape[1], np.nan)
+        causes: dict[int, str] = {}
+
+        def finished(piece: _Piece, outcome: tuple[Floats, str]) -> None:
+            values[piece.columns] = outcome[0]
+            if outcome[1]:
+                causes[piece.columns[0]] = outcome[1]
+            if self.recall:
+                defined = (column for column in piece.columns if not np.isnan(values[column]))
+                self.recall.store([(points[:, column].tobytes(), values[column]) for column in defined], run)
+
+        def is_new(column: int) -> bool:
+            if self.recall and (known := self.recall.find(points[:, column].tobytes(), run)) is not None:
+                values[column] = known[0]
+                return False
+            return True
+
+        columns = np.flatnonzero(~undefined)
+        if self.recall:
+            columns = columns[[is_new(column) for column in columns.tolist()]]
+        for_each(run.executor, self._caller, self._pieces(points, columns, run), finished)
+        if causes:
+            run.undefined_cause = causes[max(causes)]
+        return values[None]
+
+    def _pieces(self, points: Floats, columns: Ints, run: Run) -> Iterator[_Piece]:
+        if self.recall and not self._caller.vectorized:
+            size = 1  # Each value is stored as soon as it is known.
+        elif run.executor is None:
+            size = len(columns)
+        else:
+            size = math.ceil(len(columns) / (_PIECES_PER_WORKER * count_workers(run.executor)))
+        for start in range(0, len(columns), size or 1):
+            part = columns[start : start + size]
+            yield _Piece(part, points if len(part) == points.shape[1] else points[:, part], run.keep_going)
 
     def jacobian(self, point: Floats, run: Run) -> Floats:
-        assert self.gradient is not None
-        given = self.gradient(**self._keywords(point[:, None] if self.vectorized else point))
-        slopes = given if isinstance(given, Mapping) else dict(enumerate(given))
-        keys = list(self._rows) if isinstance(given, Mapping) else list(range(len(self._rows)))
-        if set(slopes) != set(keys):
-            raise InputError(f"the gradient must give one derivative for each of {', '.join(self._rows)}", "gradient")
-        return np.concatenate([np.ravel(slopes[key]) for key in keys])[None]
+        key = b"gradient" + point.tobytes()
+        slopes = self.recall.find(key, run) if self.recall else None
+        if slopes is None:
+            slopes = self._slopes(point)
+            if self.recall:
+                self.recall.store([(key, slopes)], run)
+        return slopes[None]
+
+    def _slopes(self, point: Floats) -> Floats:
+        assert self._gradient is not None
+        given = self._gradient(**self._caller.keywords(point[:, None] if self._caller.vectorized else point))
+        if not isinstance(given, Mapping):
+            listed = list(given) if np.iterable(given) else [given]
+            given = dict(zip(self._sizes, listed, strict=True)) if len(listed) == len(self._sizes) else {}
+        if set(given) != set(self._sizes):
+            raise InputError(f"the gradient must give one derivative for each of {', '.join(self._sizes)}", "gradient")
+        for name, size in self._sizes.items():
+            if np.size(given[name]) != size or np.asarray(given[name]).dtype.kind not in "fiu":
+                raise InputError(f"expected {size} number(s) for {name}, got {given[name]!r:.80}", "gradient")
+        return np.concatenate([np.ravel(given[name]) for name in self._sizes], dtype=float)

@@ -1,16 +1,110 @@
-"""Spreads an evaluator's tasks over an executor."""
+"""Spreads an evaluator's tasks over an executor, and opens the executor that the command line asks for."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from sfem.core.checking import validate
+from sfem.core.errors import InputError, within
+from sfem.core.values import Count
+from sfem.expression import BlackBox, Run
+from sfem.expression.graph import ancestry
+from sfem.external.blas import one_blas_thread
+from sfem.external.cluster import dask_executor
+from sfem.external.dispatch import in_order
 
 if TYPE_CHECKING:
-    from sfem.problem.evaluator import Evaluator
+    from sfem.problem.evaluator import Counts, Evaluator
+    from sfem.problem.problem import Problem
 
 A = TypeVar("A")
 R = TypeVar("R")
 
 
+@dataclass(frozen=True)
+class _Work(Generic[A, R]):
+    """Each task gets a new evaluator, so that its counts do not depend on what ran before it, or where."""
+
+    evaluator_type: type[Evaluator]
+    problem: Problem
+    exact: bool
+    keep_going: bool
+    task: Callable[[Evaluator, A], R]
+
+    def perform(self, argument: A, run: Run) -> tuple[R, Counts]:
+        evaluator = self.evaluator_type(self.problem, exact=self.exact)
+        evaluator.run = run
+        return self.task(evaluator, argument), evaluator.counts
+
+    def __call__(self, argument: A) -> tuple[R, Counts, Run]:
+        run = Run(keep_going=self.keep_going)
+        with one_blas_thread():  # Without workers too: the number of threads can change the last digit of a sum.
+            return *self.perform(argument, run), run
+
+
+def black_boxes(problem: Problem) -> list[BlackBox]:
+    """The Python functions and the solver that a problem calls."""
+    nodes = ancestry([*problem.graph.responses.values(), *problem.graph.limit_states.values()])
+    return [node for node in nodes if isinstance(node, BlackBox)]
+
+
+def _add(total: Counts, share: Counts) -> None:
+    for field in dataclasses.fields(total):
+        setattr(total, field.name, getattr(total, field.name) + getattr(share, field.name))
+
+
 def map_tasks(evaluator: Evaluator, task: Callable[[Evaluator, A], R], arguments: Iterable[A]) -> Iterator[R]:
-    return (task(evaluator, argument) for argument in arguments)
+    """See `Evaluator.map`."""
+    run = evaluator.run
+    work = _Work(type(evaluator), evaluator.problem, evaluator.exact, run.keep_going, task)
+    if black_boxes(evaluator.problem):
+        # This process owns the journal. The black boxes spread their own runs, and none is made ahead of need.
+        for argument in arguments:
+            result, counts = work.perform(argument, run)
+            _add(evaluator.counts, counts)
+            yield result
+        return
+    with closing(in_order(run.executor, work, arguments)) as outcomes:
+        for result, counts, of_task in outcomes:
+            _add(evaluator.counts, counts)
+            run.factorisations += of_task.factorisations
+            run.warnings.update(of_task.warnings)
+            run.undefined_cause = of_task.undefined_cause or run.undefined_cause
+            yield result
+
+
+def journal_seed(problem: Problem, analysis: str) -> int | None:
+    """The seed that the problem's journal keeps for a study's analysis that gives none; None without a journal.
+
+    With a fresh seed each time, an interrupted sampling run could not go on.
+    """
+    recalls = (recall for box in black_boxes(problem) if (recall := getattr(box, "recall", None)))
+    return next((recall.journal.seed(analysis) for recall in recalls), None)
+
+
+@contextmanager
+def open_executor(problem: Problem, jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
+    """Dask's executor for a scheduler's address, threads for several jobs, and otherwise None.
+
+    Threads are enough for a study: a solver is a process of its own, and the built-in elements release the GIL.
+    """
+    with within("--jobs"):
+        jobs = validate(Count, jobs)
+    if scheduler is not None and jobs > 1:
+        raise InputError("give --jobs or --scheduler, not both: a cluster's workers set how many runs go at once")
+    if scheduler is not None:
+        with dask_executor(scheduler) as cluster:
+            yield cluster
+    elif jobs > 1:
+        threads = ThreadPoolExecutor(jobs, "sfem")
+        try:
+            yield threads
+        finally:
+            threads.shutdown(cancel_futures=True)
+    else:
+        yield None

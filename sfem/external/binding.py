@@ -1,0 +1,166 @@
+"""Reads the files that a Solver names, and makes its node."""
+
+import dataclasses
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from sfem.core.errors import InputError, unknown, within
+from sfem.core.text import Encoding, locate
+from sfem.expression import Node, gather
+from sfem.external.box import SolverBox, WithoutGradient
+from sfem.external.deck import Deck, Usage
+from sfem.external.elements import Elements, from_centroids, from_mesh
+from sfem.external.files import (
+    File,
+    add_target,
+    content_mark,
+    find_program,
+    inside_run,
+    read_file,
+    read_files,
+    sources_of,
+)
+from sfem.external.fingerprint import fingerprint
+from sfem.external.job import PYTHON, Job, Reading, Recipe, Template
+from sfem.external.numbers import NumberFormat
+from sfem.external.output import Output
+from sfem.external.recall import Recall
+from sfem.external.solver import Solver
+from sfem.external.template import MAX_TEMPLATE_BYTES, Part, read_expression, read_template, to_text
+
+_DEFAULT_JOURNAL = "sfem.journal"
+
+
+class Binding:
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        default = NumberFormat.read(solver.number_format)
+        self.templates: dict[str, File] = {}
+        self.encodings: list[Encoding] = []
+        parts: list[list[Part]] = []
+        for target, source in solver.templates.items():
+            with within(f"templates.{target}"):
+                add_target(
+                    self.templates, inside_run(target), file := read_file(self._path(source), MAX_TEMPLATE_BYTES)
+                )
+                text, encoding = to_text(file.content)
+            self.encodings.append(encoding)
+            parts.append(read_template(text, default, f"templates: {source}"))
+        for number, argument in enumerate(map(str, solver.command), 1):
+            parts.append([PYTHON] if argument == PYTHON else read_template(argument, default, f"command[{number}]"))
+        self.usage = Usage(parts, self._elements)
+
+    def _path(self, name: str | os.PathLike[str]) -> Path:
+        return locate(os.fspath(name), self.solver.folder)
+
+    def _elements(self) -> Elements:
+        for key, name, read in (
+            ("mesh", self.solver.mesh, from_mesh),
+            ("centroids", self.solver.centroids, from_centroids),
+        ):
+            if name is not None:
+                try:
+                    return read(self._path(name))
+                except InputError as error:
+                    raise InputError(str(error), key) from None
+        raise InputError("a template repeats over elements, so give the solver's `mesh` or its `centroids`", "mesh")
+
+    def responses(self, inputs: Mapping[str, Node]) -> dict[str, Node]:
+        solver = self.solver
+        deck = Deck(self.usage, inputs)
+        sources = sources_of(list(map(str, solver.files)), solver.folder)
+        recipe = self._recipe(deck, read_files(sources))
+        in_place = _named_in_place(recipe)
+        recall = None
+        if solver.journal:
+            path = self._path(_DEFAULT_JOURNAL if solver.journal is True else solver.journal)
+            recall = Recall(path, _identity(recipe, in_place))
+        job = Job(recipe, solver.timeout, solver.retries, self._workdir(), solver.keep_runs)
+        sloped = [row for row, output in enumerate(solver.outputs.values()) if output.gradient]
+        copied = [*map(self._path, solver.templates.values()), *(path for _, _, path in sources)]
+        box = SolverBox(deck, job, len(solver.outputs), sloped, recall, copied, in_place)
+        return {
+            name: gather(box, [row]) if row in sloped or not sloped else WithoutGradient(1, gather(box, [row]))
+            for row, name in enumerate(solver.outputs)
+        }
+
+    def _workdir(self) -> Path | None:
+        if self.solver.workdir is None:
+            return None
+        path = self._path(self.solver.workdir)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make {path}: {error.strerror}", "workdir") from None
+        return path
+
+    def _recipe(self, deck: Deck, files: dict[str, File]) -> Recipe:
+        solver = self.solver
+        in_run = dict(files)
+        for name, file in self.templates.items():
+            with within(f"templates.{name}"):
+                add_target(in_run, name, file)
+        templates = {
+            name: Template(form, encoding, file.executable)
+            for (name, file), encoding, form in zip(self.templates.items(), self.encodings, deck.forms, strict=False)
+        }
+        command = deck.forms[len(templates) :]
+        if solver.command[0] != PYTHON:
+            if len(command[0]) > 1:
+                raise InputError(f"the program's name takes no placeholder but {PYTHON}", "command[1]")
+            command[0] = (find_program(str(solver.command[0]), in_run, solver.folder),)
+        with within("stdin"):
+            if (stdin := solver.stdin and inside_run(solver.stdin)) and stdin not in in_run:
+                raise unknown("template or file", stdin, in_run)
+        with within("error_files"):
+            error_files = [inside_run(name) for name in solver.error_files]
+        readings = [Reading(name, output, 1) for name, output in solver.outputs.items()]
+        for name, output in solver.outputs.items():
+            with within(f"outputs.{name}.gradient"):
+                readings += _slope_readings(name, output, deck)
+        for label, output, _ in readings:
+            if output.file is not None and inside_run(output.file) in files:
+                cause = f"{output.file} is copied in, so a run that wrote nothing would give its old {label}"
+                raise InputError(cause, "files")
+        environment = {str(name): str(value) for name, value in solver.environment.items()}
+        return Recipe(
+            command, templates, files, stdin, environment, readings, solver.errors, error_files, solver.exit_codes
+        )
+
+
+def _slope_readings(name: str, output: Output, deck: Deck) -> list[Reading]:
+    """In the order of the deck's arguments."""
+    if not output.gradient:
+        return []
+    given: dict[tuple[object, ...], Output] = {}
+    for text, slope in output.gradient.items():
+        with within(text):
+            if (key := read_expression(text).postfix) not in deck.arguments:
+                raise unknown("placeholder", text, (argument.name for argument in deck.arguments.values()))
+            if slope.gradient:
+                raise InputError("second derivatives are not used", "gradient")
+            if deck.arguments[key].elements is not None and not slope.is_list:
+                raise InputError('this placeholder has a derivative per element, so it needs "all"', "match")
+            given[key] = slope
+    if missing := [argument.name for key, argument in deck.arguments.items() if key not in given]:
+        raise InputError(f"give a derivative for every placeholder; there is none for {', '.join(missing)}")
+    return [
+        Reading(f"the derivative of {name} by {argument.name}", given[postfix], len(argument.rows))
+        for postfix, argument in deck.arguments.items()
+    ]
+
+
+def _named_in_place(recipe: Recipe) -> list[Path]:
+    """The program, and the files that the command names by their full path."""
+    words = [form[0] for form in recipe.command if len(form) == 1 and isinstance(form[0], str)]
+    program = None if words[0].startswith("./") else shutil.which(words[0], path=recipe.environment.get("PATH"))
+    paths = [program or "", *(word for word in words[1:] if os.path.isabs(word))]
+    return [Path(path) for path in paths if os.path.isfile(path)]
+
+
+def _identity(recipe: Recipe, in_place: Sequence[Path]) -> tuple[object, ...]:
+    """What the journal's keys are made from. All but the output rules is digested once, as it may be large."""
+    fixed = dataclasses.replace(recipe, readings=())
+    return fingerprint((fixed, [content_mark(path) for path in in_place])), recipe.readings

@@ -1,0 +1,167 @@
+"""A solver as one node of the graph: a run gives all outputs."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError, InputError
+from sfem.core.progress import report_progress
+from sfem.expression import BlackBox, Node, Run
+from sfem.external.deck import Deck
+from sfem.external.dispatch import for_each, shares_memory
+from sfem.external.failure import Failure
+from sfem.external.files import stamp
+from sfem.external.job import Job, Request
+from sfem.external.recall import Recall
+
+_ARGUMENTS_SHOWN = 24
+_GRADIENTS_KEPT = 256
+# A format that changes a value by more than this share gets a warning.
+_COARSE = 1e-2
+
+
+class SolverBox(BlackBox):
+    """A run's numbers are the outputs, then for each output in `sloped` its derivative by every argument row.
+
+    `copied` files were read once; those `in_place`, such as the program, are read by every run.
+    """
+
+    def __init__(
+        self,
+        deck: Deck,
+        job: Job,
+        outputs: int,
+        sloped: Sequence[int],
+        recall: Recall | None,
+        copied: Sequence[Path],
+        in_place: Sequence[Path],
+    ) -> None:
+        super().__init__(outputs, deck.node)
+        self.job, self.recall, self.sloped = job, recall, list(sloped)
+        self.differentiable = bool(sloped)
+        self._slots, self._arguments = deck.slots, list(deck.arguments.values())
+        self._copied, self._in_place = ({path: stamp(path) for path in paths} for paths in (copied, in_place))
+        self._latest: dict[bytes, Floats] = {}
+
+    def evaluate(self, points: Floats, run: Run) -> Floats:
+        return self._numbers(points, run, self.rows)
+
+    def jacobian(self, point: Floats, run: Run) -> Floats:
+        slopes = np.zeros((self.rows, len(point)))
+        numbers = self._numbers(point[:, None], run, self.rows + len(self.sloped) * len(point))
+        slopes[self.sloped] = numbers[self.rows :].reshape(len(self.sloped), -1)
+        return slopes
+
+    def _numbers(self, points: Floats, run: Run, count: int) -> Floats:
+        """The first `count` numbers of each point's run. Points whose input files come out alike share one run."""
+        for path in _changed(self._copied):
+            run.warnings[f"changed {path}"] = f"{path} has changed since the problem was made, which uses it as it was"
+        numbers = np.full((count, points.shape[1]), np.nan)
+        waiting: dict[bytes, list[int]] = {}
+        failures: dict[int, Failure] = {}
+        done = itertools.count(1)
+
+        def settle(column: int, outcome: Floats | None) -> None:
+            if outcome is not None:
+                numbers[:, column] = outcome[:count]
+            report_progress("solver runs", next(done), points.shape[1])
+
+        def requests() -> Iterator[Request]:
+            for column, point in enumerate(points.T):
+                texts = self._texts(point, run)
+                if texts is None:
+                    settle(column, None)
+                elif (key := _key(texts)) in waiting:
+                    waiting[key].append(column)
+                elif (known := self._known(key, run)) is not None:
+                    settle(column, known)
+                else:
+                    waiting[key] = [column]
+                    yield Request(texts, column, not shares_memory(run.executor))
+
+        def finished(request: Request, outcome: Floats | Failure) -> None:
+            key = _key(request.texts)
+            if isinstance(outcome, Failure):
+                failures[request.column] = outcome = outcome.unpacked(self.job.workdir)
+                if not run.keep_going:
+                    raise AnalysisError(outcome.report(self._describe(points[:, request.column])))
+            else:
+                self._remember(key, outcome, run)
+            for column in waiting.pop(key):
+                settle(column, None if isinstance(outcome, Failure) else outcome)
+
+        for_each(run.executor, self.job, requests(), finished)
+        if failures:
+            first = min(failures)
+            run.undefined_cause = failures[first].summary()
+            inputs = self._describe(points[:, first])
+            run.warnings.setdefault("failed runs", f"at {inputs}, {run.undefined_cause}, as is that of any other")
+        self._check_rounding(points, run)
+        return numbers
+
+    def _known(self, key: bytes, run: Run) -> Floats | None:
+        if (latest := self._latest.get(key)) is not None:
+            return latest
+        return self.recall.find(key, run) if self.recall else None
+
+    def _remember(self, key: bytes, numbers: Floats, run: Run) -> None:
+        for path in _changed(self._in_place):
+            raise AnalysisError(
+                f"{path} has changed since the problem was made, so the runs no longer agree; start again"
+            )
+        if self.recall:
+            self.recall.store([(key, numbers)], run)
+        if self.sloped:  # The gradient is asked for after the value, and must not cost a second run.
+            self._latest = dict([*self._latest.items(), (key, numbers)][-_GRADIENTS_KEPT:])
+
+    def _texts(self, point: Floats, run: Run) -> list[str] | None:
+        """None where the solver cannot be given this point."""
+        for row in np.flatnonzero(~np.isfinite(point))[:1]:
+            argument = next(argument for argument in self._arguments if row in argument.rows)
+            run.undefined_cause = f"the solver's input {argument.name} is {point[row]}"
+            return None
+        values, texts = point.tolist(), []
+        for slot in self._slots:
+            try:
+                texts.append(slot.format.write(values[slot.row]))
+            except InputError as error:
+                raise InputError(error.cause, f"solver.{slot.place}") from None
+        return texts
+
+    def _check_rounding(self, points: Floats, run: Run) -> None:
+        """By each argument's largest value, since one that passes through zero is bound to lose digits there."""
+        largest = np.abs(np.nan_to_num(points, posinf=0.0, neginf=0.0)).max(axis=1)
+        for slot in self._slots:
+            if slot.format.kind in ("f", "F") and (value := float(largest[slot.row])):
+                written = slot.format.write(value)
+                if abs(float(written) - value) > _COARSE * value:
+                    doubt = f"{slot.place}: the format {slot.format.text} writes {value:.6g} as {written.strip()}"
+                    run.warnings.setdefault(f"rounding {slot.place}", doubt)
+
+    def _describe(self, point: Floats) -> str:
+        parts = []
+        for argument in self._arguments[:_ARGUMENTS_SHOWN]:
+            values = point[argument.rows]
+            spread = f"{values[0]:.13g}" if len(values) == 1 else f"{values.min():.6g} to {values.max():.6g}"
+            parts.append(f"{argument.name} = {spread}")
+        return ", ".join(parts) + (", ..." if len(self._arguments) > _ARGUMENTS_SHOWN else "")
+
+
+class WithoutGradient(Node):
+    """An output for which the solver gives no derivatives, though it does for another."""
+
+    differentiable = False
+
+    def compute(self, value: Floats) -> Floats:
+        return value
+
+
+def _key(texts: Sequence[str]) -> bytes:
+    return "|".join(texts).encode()
+
+
+def _changed(stamps: Mapping[Path, object]) -> list[Path]:
+    return [path for path, before in stamps.items() if stamp(path) != before]

@@ -1,0 +1,101 @@
+"""The solver's own elements, from its mesh or from a table of centroids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sfem.core.arrays import Floats, Ints
+from sfem.core.errors import InputError, unknown, within
+from sfem.core.sites import Sites
+from sfem.core.text import decode, read_bytes
+from sfem.external.tables import plain_name, read_table
+
+MAX_TABLE_BYTES = 2**27
+
+# By the start of a cell type's name: its dimension, and its corners, which come first among its nodes.
+_SHAPES = {
+    "line": (1, 2),
+    "triangle": (2, 3),
+    "quad": (2, 4),
+    "tetra": (3, 4),
+    "pyramid": (3, 5),
+    "wedge": (3, 6),
+    "hexahedron": (3, 8),
+}
+_COLUMNS = ("id", "x", "y", "z", "group")
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    ids: Ints
+    centroids: Floats  # (n, 3)
+    extents: Floats | None
+    dimension: int  # of the space
+    groups: Mapping[str | None, Ints]  # None stands for the whole
+
+    def group(self, name: str | None) -> Ints:
+        if name not in self.groups:
+            raise unknown("group of elements", str(name), filter(None, self.groups))
+        return self.groups[name]
+
+    def sites(self, rows: Ints) -> Sites:
+        extents = None if self.extents is None else self.extents[rows, : self.dimension]
+        return Sites(self.centroids[rows, : self.dimension], extents)
+
+
+def from_mesh(path: Path) -> Elements:
+    """The whole is the cells of the highest dimension: a mesh's boundary cells count only in their own groups."""
+    from sfem.mesh import read_mesh
+
+    mesh = read_mesh(path)
+    kinds = [kind for kind in mesh.cells if kind.rstrip("0123456789") in _SHAPES]
+    if not kinds or len(kinds) < len(mesh.cells):
+        raise InputError(f"{path} has cells whose middle is not known, or none; give `centroids` instead")
+    centroids, extents, dimensions = [], [], []
+    for kind in kinds:
+        dimension, count = _SHAPES[kind.rstrip("0123456789")]
+        corners = mesh.points[mesh.cells[kind][:, :count]]
+        centroids.append(corners.mean(axis=1))
+        extents.append(corners[:, 1] - corners[:, 0] if dimension == 1 else np.ptp(corners, axis=1))
+        dimensions += [dimension] * len(corners)
+    ids = np.concatenate([mesh.cell_ids[kind] for kind in kinds])
+    order = np.argsort(ids, kind="stable")
+    row_of = dict(zip(kinds, np.split(np.argsort(order), np.cumsum([len(c) for c in centroids])), strict=False))
+    groups: dict[str | None, Ints] = {None: np.flatnonzero(np.array(dimensions)[order] == max(dimensions))}
+    for name, group in mesh.groups.items():
+        if group.cells:
+            groups[name] = np.sort(np.concatenate([row_of[kind][cells] for kind, cells in group.cells.items()]))
+    space = 3 if np.ptp(mesh.points[:, 2]) else 2
+    return Elements(ids[order], np.concatenate(centroids)[order], np.concatenate(extents)[order], space, groups)
+
+
+def from_centroids(path: Path) -> Elements:
+    raw = read_bytes(path, MAX_TABLE_BYTES)
+    with within(path.name):
+        try:
+            table = read_table(decode(raw), ["x"])
+        except InputError as error:
+            if error.place:
+                raise
+            raise InputError(f"{error.cause}. The table needs a header out of {', '.join(_COLUMNS)}") from None
+        given = [plain_name(name) for name in table.header]
+        # An unnamed column may be a spreadsheet's margin, but a misspelt `id` must not go unnoticed.
+        for name in set(given) - {"", *_COLUMNS}:
+            raise unknown("column", name, _COLUMNS)
+        lines = list(table.rows)
+        if not lines:
+            raise InputError("the table has no rows")
+        columns = {name: [table.number(line, name) for line in lines] for name in _COLUMNS[:-1] if name in given}
+        ids = columns.pop("id", range(1, len(lines) + 1))
+        first_lines: dict[float, int] = {}
+        for line, number in zip(lines, ids, strict=True):
+            if not 0 <= number < 2**53 or number != round(number) or first_lines.setdefault(number, line) != line:
+                raise InputError(f"the id {number:g} is not a whole number of its own", f"line {line}")
+        labels = [table.cell(line, "group") for line in lines] if "group" in given else []
+    groups: dict[str | None, Ints] = {None: np.arange(len(lines))}
+    for label in dict.fromkeys(filter(None, labels)):
+        groups[label] = np.flatnonzero(np.array(labels) == label)
+    centroids = np.column_stack([columns.get(axis, np.zeros(len(lines))) for axis in "xyz"])
+    return Elements(np.array(ids, dtype=np.int64), centroids, None, 1 + max(map("xyz".index, columns)), groups)

@@ -1,0 +1,85 @@
+"""A failed run, and the evidence that it leaves."""
+
+import dataclasses
+import os
+import platform
+import shutil
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from sfem.core.errors import AnalysisError
+from sfem.core.text import encoding_of
+from sfem.external.process import STDERR, STDOUT
+
+_LINES_SHOWN = 12
+_TAIL_BYTES = 2**13
+_LONGEST_LINE = 200
+_MOST_BYTES_SENT = 2**25
+
+
+def new_folder(workdir: Path | None) -> Path:
+    """For one run. A worker on another machine may lack `workdir`, and then uses its own temporary folder."""
+    try:
+        return Path(tempfile.mkdtemp(prefix="sfem-run-", dir=workdir if workdir and workdir.is_dir() else None))
+    except OSError as error:
+        raise AnalysisError(f"cannot make a folder for a run: {error}. Set the solver's `workdir`") from None
+
+
+def last_lines(folder: Path) -> str:
+    """The end of what a run printed."""
+    lines = []
+    for name in (STDOUT, STDERR):
+        with suppress(OSError), open(folder / name, "rb") as file:
+            encoding = encoding_of(file.read(_LONGEST_LINE))
+            file.seek(max(len(encoding.mark), (file.seek(0, os.SEEK_END) - _TAIL_BYTES) // 4 * 4))
+            text = file.read().decode(encoding.name, "replace")
+            lines += [line for line in text.splitlines() if line.strip()][-_LINES_SHOWN:]
+    return "\n".join(f"  | {printable(line)}" for line in lines)
+
+
+def printable(line: str) -> str:
+    """Without a solver's terminal codes."""
+    return "".join(c if c.isprintable() else " " for c in line.rstrip()[:_LONGEST_LINE])
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    folder: str
+    printed: str
+    files: Mapping[str, bytes] | None = None  # the folder's content, on its way from a worker
+    remainder: str = ""
+
+    def packed(self) -> "Failure":
+        """With as many of the folder's files as can be sent, smallest first. If that is all, the folder goes."""
+        folder, files, room = Path(self.folder), {}, _MOST_BYTES_SENT
+        sized = sorted((path.stat().st_size, path) for path in folder.rglob("*") if path.is_file())
+        for size, path in sized:
+            if (room := room - size) >= 0:
+                with suppress(OSError):
+                    files[path.relative_to(folder).as_posix()] = path.read_bytes()
+        if len(files) < len(sized):
+            return dataclasses.replace(self, files=files, remainder=f" (larger files: {platform.node()}:{folder})")
+        shutil.rmtree(folder, ignore_errors=True)
+        return dataclasses.replace(self, files=files)
+
+    def unpacked(self, workdir: Path | None) -> "Failure":
+        """With its folder on this machine."""
+        if self.files is None:
+            return self
+        folder = new_folder(workdir)
+        for name, content in self.files.items():
+            with suppress(OSError):  # The failure must be told even on a full disk.
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+        return dataclasses.replace(self, folder=str(folder), files=None)
+
+    def summary(self) -> str:
+        return f"a solver run failed: {self.cause}; its folder is kept at {self.folder}{self.remainder}"
+
+    def report(self, inputs: str) -> str:
+        printed = f"Its last lines of output:\n{self.printed}" if self.printed else "It printed nothing."
+        return f"a solver run failed: {self.cause}\nInputs: {inputs}\nKept in: {self.folder}{self.remainder}\n{printed}"

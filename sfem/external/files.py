@@ -1,0 +1,104 @@
+"""The files that a run is given, and those on which it depends where they lie."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import NamedTuple
+
+from sfem.core.errors import InputError, within
+from sfem.core.text import locate, read_bytes
+from sfem.external.process import STDERR, STDOUT
+
+MAX_FILE_BYTES = 2**30
+# A larger file that the command names is known by its size and date instead of its content.
+_MOST_BYTES_HASHED = 2**26
+
+Stamp = tuple[int, int] | None
+
+
+class File(NamedTuple):
+    content: bytes
+    executable: bool
+
+
+def inside_run(name: str) -> str:
+    """A path below a run's folder, in one spelling."""
+    path = PureWindowsPath(name)  # It knows both separators.
+    if path.anchor or ".." in path.parts or not path.parts or "\0" in name:
+        raise InputError(f"{name!r} must name a file inside the run's own folder, such as 'job.dat'")
+    return path.as_posix()
+
+
+def add_target(taken: dict[str, File], name: str, file: File) -> None:
+    if name in taken or name in (STDOUT, STDERR):
+        raise InputError(f"the run's folder would get {name!r} twice")
+    if any(str(parent) in taken for parent in PurePosixPath(name).parents) or (
+        any(other.startswith(f"{name}/") for other in taken)
+    ):
+        raise InputError(f"the run's folder would need one name for a file and a folder, to hold {name!r}")
+    taken[name] = file
+
+
+def read_file(path: Path, limit: int = MAX_FILE_BYTES) -> File:
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path} is not a file")
+    return File(read_bytes(path, limit), os.access(path, os.X_OK))
+
+
+def sources_of(names: Sequence[str], folder: Path) -> list[tuple[int, str, Path]]:
+    """For `files`: the entry's number, the name in the run's folder and the path, with folders opened up.
+
+    A path below `folder` keeps its subfolders; any other goes by its last name.
+    """
+    sources = []
+    for number, name in enumerate(names, 1):
+        path = Path(os.path.normpath(locate(name, folder)))
+        if folder.is_relative_to(path):
+            raise InputError("this holds the study itself; list the files that the solver needs", f"files[{number}]")
+        base = folder if path.is_relative_to(folder) else path.parent
+        below = sorted(p for p in path.rglob("*") if p.is_file()) if os.path.isdir(path) else [path]
+        sources += [(number, p.relative_to(base).as_posix(), p) for p in below if "__pycache__" not in p.parts]
+    return sources
+
+
+def read_files(sources: Iterable[tuple[int, str, Path]]) -> dict[str, File]:
+    files: dict[str, File] = {}
+    total = 0
+    for number, name, path in sources:
+        with within(f"files[{number}]"):
+            total += (stamp(path) or (0, 0))[0]
+            if total > MAX_FILE_BYTES:
+                raise InputError(f"the files come to more than the limit of {MAX_FILE_BYTES / 2**30:g} GiB")
+            add_target(files, name, read_file(path))
+    return files
+
+
+def find_program(name: str, in_run: Iterable[str], folder: Path) -> str:
+    """One of the run's own files, else a name for the PATH, else a file by the study."""
+    with suppress(InputError):
+        if inside_run(name) in in_run:
+            return f"./{inside_run(name)}"
+    is_bare = PureWindowsPath(name).name == name
+    if is_bare and (shutil.which(name) or not os.path.isfile(folder / name)):
+        return name
+    return str(locate(name, folder))
+
+
+def stamp(path: Path) -> Stamp:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def content_mark(path: Path) -> bytes | Stamp:
+    """What changes when a file does."""
+    marked = stamp(path)
+    with suppress(OSError):
+        if marked and marked[0] <= _MOST_BYTES_HASHED:
+            return hashlib.sha256(path.read_bytes()).digest()
+    return marked

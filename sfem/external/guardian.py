@@ -1,0 +1,60 @@
+"""Ends a run's process tree. As a script it outlives sfem, and clears away the runs that `kill -9` cut off.
+
+It imports nothing of sfem, so that it starts at once. Each line of its input is JSON: [folder, process id] for a run
+under way (0 before it has started), or [folder, null] for one that is over. The input closes when sfem ends.
+"""
+
+import json
+import os
+import shutil
+import signal
+import sys
+from contextlib import suppress
+
+# Every process of a run inherits this variable, which finds even one that has left its parent and its group.
+MARKER = "SFEM_RUN"
+_SWEEPS = 5
+
+
+def end_group(leader: int) -> None:
+    if leader and sys.platform != "win32":
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def end_tree(folder: str, leader: int) -> None:
+    """Kill the run in `folder`: the process `leader`, its group, all with the run's marker, and their children."""
+    import psutil
+
+    for _ in range(_SWEEPS):  # A process may start another while the list is being made.
+        members = set()
+        for pid in psutil.pids():
+            with suppress(psutil.Error, OSError):
+                process = psutil.Process(pid)
+                is_member = (leader and pid == leader) or process.environ().get(MARKER) == folder
+                if is_member and process.status() != psutil.STATUS_ZOMBIE:
+                    members |= {process, *process.children(recursive=True)}
+        end_group(leader)
+        for process in members:
+            with suppress(psutil.Error):
+                process.kill()
+        if not members:
+            return
+        leader = 0
+
+
+def _guard() -> None:
+    under_way: dict[str, int] = {}
+    for line in sys.stdin:
+        folder, leader = json.loads(line)
+        if leader is None:
+            under_way.pop(folder, None)
+        else:
+            under_way[folder] = leader
+    for folder, leader in under_way.items():
+        end_tree(folder, leader)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    _guard()

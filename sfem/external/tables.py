@@ -1,0 +1,126 @@
+"""Columns of delimited text, as solvers and spreadsheets write it."""
+
+import csv
+import functools
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sfem.core.errors import InputError, unknown, within
+from sfem.core.text import is_undecoded
+from sfem.external.numbers import proves_decimal_comma, read_number, to_number
+
+_DELIMITERS = "\t;|, "  # A blank stands for any run of blanks.
+_HEADER_WITHIN_LINES = 200
+_SUMMARY_LABELS = {"total", "totals", "sum", "subtotal", "grand total", "mean", "average"}
+
+Column = str | int
+
+
+def plain_name(name: str) -> str:
+    visible = "".join(c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
+    return " ".join(visible.split()).casefold()
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = " ".join(line.split())
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    except csv.Error as error:
+        raise InputError(f"this is not a table ({error})") from None
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_number(cell: str) -> bool:
+    return to_number(cell) is not None or to_number(cell, ",") is not None
+
+
+@functools.lru_cache(maxsize=64)
+def _index(header: tuple[str, ...], column: str) -> int:
+    for names, name in ((header, column), (tuple(map(plain_name, header)), plain_name(column))):
+        if names.count(name) == 1:
+            return names.index(name)
+    raise InputError(f"the header names the column {column!r} more than once")
+
+
+@dataclass(frozen=True)
+class Table:
+    header: tuple[str, ...]  # empty where the columns go by number
+    rows: Mapping[int, Sequence[str]]  # by line
+    decimal: str
+    is_chosen: bool = False
+
+    def cell(self, line: int, column: Column) -> str:
+        row, index = self.rows[line], column - 1 if isinstance(column, int) else _index(self.header, column)
+        return row[index] if index < len(row) else ""
+
+    def number(self, line: int, column: Column) -> float:
+        with within(f"line {line}, column {column}"):
+            if not self.is_chosen and self.rows[line][0].casefold().rstrip(":") in _SUMMARY_LABELS:
+                raise InputError("this row is a summary of the others; leave it out, or choose rows with `where`")
+            return read_number(self.cell(line, column), self.decimal)
+
+    def where(self, column: Column, wanted: float | str) -> "Table":
+        """The rows that hold a text or a number in a column."""
+
+        def holds(cell: str) -> bool:
+            return cell == wanted if isinstance(wanted, str) else to_number(cell, self.decimal) == wanted
+
+        rows = {line: row for line, row in self.rows.items() if holds(self.cell(line, column))}
+        return Table(self.header, rows, self.decimal, is_chosen=True)
+
+
+def read_table(text: str, columns: Sequence[Column], decimal: str | None = None) -> Table:
+    """The table that has these columns, by name or by number from 1. Lines above its header are passed over."""
+    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip().strip(',;|" \t')}
+    names = [column for column in columns if isinstance(column, str)]
+    start, delimiter, header = _find_header(lines, names) if names else _find_numbers(lines, decimal)
+    below = {number: line for number, line in lines.items() if number >= start and not line.lstrip().startswith("#")}
+    rows = {number: _cells(line, delimiter) for number, line in below.items()}
+    rows = {number: row for number, row in rows.items() if row and row != header}
+    width = len(header) or len(next(iter(rows.values()), ()))
+    for number, row in rows.items():
+        # Between blanks an empty cell cannot be seen, and would shift the others.
+        if len(row) > width or (len(row) < width and delimiter == " "):
+            cause = f"expected {width} cells, found {len(row)}"
+            hint = "; with decimal commas, separate the cells by semicolons" if delimiter == "," else ""
+            raise InputError(cause + hint, f"line {number}")
+    if decimal is None:
+        decimal = "," if any(proves_decimal_comma(cell) for row in rows.values() for cell in row) else "."
+    return Table(tuple(header), rows, decimal)
+
+
+def _find_header(lines: Mapping[int, str], names: Sequence[str]) -> tuple[int, str, list[str]]:
+    """The first line of data, the delimiter and the header's cells."""
+    seen: list[str] = []
+    top = list(lines.items())[:_HEADER_WITHIN_LINES]
+    # Blanks come last, so that a title which mentions a column is not taken for the header.
+    for delimiters in (_DELIMITERS[:-1], " "):
+        for number, line in top:
+            for delimiter in delimiters:
+                header = _cells(line.lstrip("#"), delimiter)
+                if set(map(plain_name, names)) <= set(map(plain_name, header)):
+                    return number + 1, delimiter, header
+                if len(header) > len(seen) and not any(map(_is_number, header)):
+                    seen = header
+    missing = next((name for name in names if plain_name(name) not in map(plain_name, seen)), names[0])
+    if not missing.isascii() and any(is_undecoded(line) for _, line in top):
+        raise InputError(f"no column {missing!r} can be found, as the file is not UTF-8; give the column's number")
+    raise unknown("column", missing, seen)
+
+
+def _find_numbers(lines: Mapping[int, str], decimal: str | None) -> tuple[int, str, list[str]]:
+    """Likewise where columns go by number: the data start at the first line that is mostly numbers."""
+    for number, line in lines.items():
+        delimiter = next((d for d in _DELIMITERS if d in line.strip() and d != decimal), " ")
+        cells = _cells(line, delimiter)
+        if delimiter == "," and any(" " in cell and _is_number(cell.split()[0]) for cell in cells):
+            raise InputError("commas or blanks could separate these cells; say which `decimal` mark is used")
+        # NaN counts, or a failed first row would be passed over as a title.
+        numeric = sum(_is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf") for cell in cells)
+        if not line.lstrip().startswith("#") and 2 * numeric >= len(cells) > 0:
+            return number, delimiter, []
+    raise InputError("there is no row of numbers")
