@@ -19,8 +19,8 @@ class Iterate:
 class DesignPoint:
     """A point of G = 0 that is nearer to the origin than its neighbours. u = beta * alpha, and beta is signed.
 
-    `accuracy` estimates the error of beta. At a `corner`, where G has no gradient, `gradient` is the combination of
-    the pieces' gradients that points along u.
+    `accuracy` estimates the error of beta, and `noise` that of a value of G. At a `corner`, where G has no gradient,
+    `gradient` is the combination of the pieces' gradients that points along u.
     """
 
     u: Floats
@@ -32,6 +32,7 @@ class DesignPoint:
     warnings: tuple[str, ...] = ()
     accuracy: float = 0.0
     corner: bool = False
+    noise: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

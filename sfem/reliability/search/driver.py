@@ -1,0 +1,162 @@
+"""The one loop behind every algorithm: it counts, decides when to stop, checks the point, and recovers from trouble."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.core.progress import report_progress
+from sfem.reliability.search.corners import Bundle
+from sfem.reliability.search.curvature import Curvature
+from sfem.reliability.search.default import default_steps
+from sfem.reliability.search.lines import crossing
+from sfem.reliability.search.papers import PAPERS
+from sfem.reliability.search.point import DesignPoint, Iterate
+from sfem.reliability.search.saddle import gradient_holds, lower_neighbour, refuse_wrong_gradient
+from sfem.reliability.search.scouting import leave_flat, look_for_crossing
+from sfem.reliability.search.surface import NotFound, Plane, Surface, length
+from sfem.reliability.search.verdict import accepted, not_found
+
+MAX_ITERATIONS = 200
+# Past this distance Pf is below the smallest floating-point number.
+_FARTHEST = 40.0
+_FLAT_GAP = 100.0
+
+
+class Search:
+    """One search for a design point.
+
+    A search with `give_up` is one of many. It stays in its own basin, and ends as soon as that function says so.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        algorithm: str = "default",
+        max_iterations: int = MAX_ITERATIONS,
+        give_up: Callable[[Plane], bool] | None = None,
+    ) -> None:
+        self.surface, self.algorithm, self.max_iterations, self.give_up = surface, algorithm, max_iterations, give_up
+        self.history: list[Iterate] = []
+        self.curvature = Curvature()
+        self._escapes: list[Floats] = []
+        self._straight = True
+
+    def run(self, here: Plane, first: Floats | None = None) -> DesignPoint:
+        """From the plane at the start. `first` suggests where the default algorithm goes from there."""
+        self.record(here)
+        if abs(here.gap) > _FLAT_GAP and here.value > 0:
+            here, first = self._restart(leave_flat(self.surface, here.u) or here), None
+        while True:
+            here, stationary = self._descend(here, first)
+            outcome = self._examine(here) if stationary else self._recover(here)
+            if isinstance(outcome, DesignPoint):
+                return outcome
+            here, first = self._restart(outcome), None
+
+    def record(self, here: Plane) -> None:
+        """Count an iteration."""
+        surface, count = self.surface, len(self.history)
+        if count > self.max_iterations:
+            raise self._failure(here, f"in {self.max_iterations} iterations")
+        self.history.append(
+            Iterate(count, surface.side * here.beta, surface.side * here.value, surface.function.counts.evaluations)
+        )
+        report_progress("iterations", count)
+        if here.radius > _FARTHEST and count > 10 and surface.beyond is None:
+            raise self._failure(here, f"within a distance of {_FARTHEST:g}")
+        if self.give_up is not None and self.give_up(here):
+            raise NotFound("the search was given up")
+
+    def _restart(self, here: Plane) -> Plane:
+        self.curvature.forget()
+        self.record(here)
+        return here
+
+    def _descend(self, here: Plane, first: Floats | None) -> tuple[Plane, bool]:
+        """The algorithm's last plane, and whether it is stationary."""
+        if not here.usable:
+            return here, False
+        if (final := self._stationary(here)) is not None:
+            return final, True
+        steps: Iterable[Plane]
+        if self.algorithm == "default":
+            steps = default_steps(self.surface, here, self.curvature, first)
+        else:
+            steps = PAPERS[self.algorithm](self.surface, here)
+        for after in steps:
+            self.record(after)
+            self.curvature.learn(here, after, abs(after.beta) if abs(after.gap) < after.radius else after.radius)
+            self._straight = self._straight and length(after.alpha - here.alpha) < 0.02
+            here = after
+            if (final := self._stationary(here)) is not None:
+                return final, True
+        return here, False
+
+    def _stationary(self, here: Plane) -> Plane | None:
+        """The stopping rule. The error of beta is of second order in the drift and in the gap."""
+        surface = self.surface
+        root, scale = math.sqrt(surface.tolerance), max(1.0, here.radius)
+        allowed = max(root * scale, 2 * surface.tilt() * here.radius)
+        on_surface = max(root / 10, 3 * surface.blur(here))
+        if length(here.drift) > allowed or abs(here.gap) > max(on_surface, 0.0 if surface.exact else allowed):
+            return None
+        # Where the surface follows a sphere, a small drift can still be a long way from the design point.
+        if -float(self.curvature.split(here.u, here.alpha)[0] @ here.drift) > allowed**2:
+            return None
+        if abs(here.gap) <= on_surface:
+            return here
+        # One value closes a small gap, where a new gradient would cost many.
+        u = here.u + here.gap * here.alpha
+        closer = Plane(u, surface.value(u), here.gradient)
+        return closer if abs(closer.gap) <= min(on_surface, abs(here.gap) / 10) else None
+
+    def _examine(self, here: Plane) -> DesignPoint | Plane:
+        """The design point, or else where to go on."""
+        surface = self.surface
+        if here.beta < -surface.slack(here):  # the far side of the failure domain
+            return surface.plane(here.u / 2)
+        if not gradient_holds(surface, here):
+            if surface.measure_noise(here) and not surface.exact:
+                return surface.plane(here.u)
+            refuse_wrong_gradient(surface, here)
+        if (lower := lower_neighbour(surface, here, self._straight)) is not None:
+            return surface.plane(lower)
+        slide = self.curvature.split(here.u, here.alpha)[0]
+        return self._nearer(here) or accepted(surface, here, slide, self.history, corner=False)
+
+    def _nearer(self, here: Plane) -> Plane | None:
+        """A point that was seen past the surface, nearer than this one, proves that there is a better design point."""
+        surface, beyond = self.surface, self.surface.beyond
+        if self.give_up or beyond is None or length(beyond) > here.beta - 10 * surface.slack(here):
+            return None
+        if any(beyond is tried for tried in self._escapes):
+            raise self._failure(here, "to the nearest point that fails")
+        self._escapes.append(beyond)
+        return surface.plane(crossing(surface, beyond))
+
+    def _recover(self, here: Plane) -> DesignPoint | Plane:
+        """After a stall: suspect noise, then a kink, then a dead end."""
+        surface = self.surface
+        if here.usable and surface.measure_noise(here):
+            refuse_wrong_gradient(surface, here)
+            return surface.plane(here.u)
+        if self.algorithm == "default" and here.usable:
+            bundle = Bundle(surface, here)
+            for trial in bundle:
+                self.record(trial)
+            if (found := bundle.found) is not None:
+                if not bundle.sharp and (lower := lower_neighbour(surface, found, straight=False)) is not None:
+                    return surface.plane(lower)
+                no_slide = np.zeros_like(found.u)
+                return self._nearer(found) or accepted(surface, found, no_slide, self.history, corner=bundle.sharp)
+        if self.algorithm == "default" and self.give_up is None:
+            start = look_for_crossing(surface)
+            if start is not None and len(self._escapes) < 3 and all(surface.beyond is not u for u in self._escapes):
+                self._escapes.append(surface.beyond)
+                return surface.plane(start)
+        raise self._failure(here, "and can go no further")
+
+    def _failure(self, here: Plane, how: str) -> NotFound:
+        return not_found(self.surface, here, how, self.algorithm, self.history)

@@ -1,0 +1,159 @@
+"""Checks on a stationary point: that it is no saddle, and that its gradient can be believed."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError
+from sfem.reliability.search.surface import Plane, Surface, fixed_directions, length
+
+Projection = Callable[[Floats], Floats]
+
+# Exact Hessian products come in one batch for this many directions, and otherwise in rounds of a few.
+_WHOLE_BATCH = 12
+_BLOCK, _EXACT_ROUNDS, _DIFFERENCE_ROUNDS = 4, 12, 4
+_ALIKE = 0.02
+
+
+def probe_distance(surface: Surface, here: Plane) -> float:
+    """Far enough from the point for curvature to stand out from noise."""
+    scale = max(1.0, here.radius)
+    return min(max(0.1 * scale, math.sqrt(12 * scale * surface.blur(here))), scale / 2)
+
+
+def probe_direction(here: Plane) -> Floats:
+    direction = here.across(fixed_directions(2, len(here.u)))
+    longest: Floats = max(direction, key=length)
+    return longest / length(longest) if len(here.u) > 1 else here.alpha
+
+
+def gradient_holds(surface: Surface, here: Plane) -> bool:
+    """Whether values well to both sides show the slope that the gradient claims. Noise and rounding spoil that."""
+    if surface.function.has_hessian:
+        return True
+    directions = [probe_direction(here), *([here.alpha] if surface.exact else [])]
+    return all(_slope_holds(surface, here, direction) for direction in directions)
+
+
+def _slope_holds(surface: Surface, here: Plane, direction: Floats) -> bool:
+    # A direction at random meets only a part of the error.
+    allowed = (0.02 + 3 * surface.tilt()) / math.sqrt(max(surface.dimension - 1, 1))
+    far = probe_distance(surface, here)
+    # At a third of the distance a smooth function's cubic term has shrunk ninefold.
+    for distance in (far, far / 3, *([far / 30, far / 1000] if surface.exact else [])):
+        ahead, behind = surface.values(here.u + distance * np.array([direction, -direction]))
+        miss = abs((ahead - behind) / (2 * distance) - here.gradient @ direction) / here.slope
+        if not miss > allowed + 3 * surface.blur(here) / distance:
+            return True
+    return False
+
+
+def refuse_wrong_gradient(surface: Surface, here: Plane) -> None:
+    """For a gradient that outside code supplies, once noise has been measured."""
+    if surface.exact and here.usable and not gradient_holds(surface, here):
+        # Next to a kink the slopes differ with good reason, so a second place has to agree.
+        aside = surface.plane(here.u + 0.05 * fixed_directions(1, surface.dimension)[0])
+        if aside.usable and not gradient_holds(surface, aside):
+            raise AnalysisError(
+                f"the gradient given for {surface.function.name} does not match the differences of its values at "
+                f'{surface.function.describe(here.u)}. Correct it, or use gradient = "finite_difference"'
+            )
+
+
+def lower_neighbour(surface: Surface, here: Plane, straight: bool) -> Floats | None:
+    """A point at the same distance from the origin where G is lower, which only a saddle has.
+
+    `straight` says that the search never turned, and so saw no curvature in any direction.
+    """
+    if surface.dimension == 1 or here.radius < 0.05:
+        return None
+    direction = _unstable_direction(surface, here, straight)
+    if direction is None:
+        return None
+    for angle in (0.3, 0.1, 0.03):
+        for turn in (angle, -angle):
+            u = here.u + turn * here.radius * direction
+            u *= here.radius / length(u)
+            if surface.value(u) < here.value - surface.slack(here) * here.slope:
+                return u
+    return None
+
+
+def _unstable_direction(surface: Surface, here: Plane, straight: bool) -> Floats | None:
+    """A direction in which the surface bends towards the origin more than the sphere through the point does."""
+    count, project = surface.dimension - 1, here.across
+    distance, to_sphere = probe_distance(surface, here), -here.radius / here.slope
+    if not surface.function.has_hessian:
+        direction = probe_direction(here)
+        offsets = distance * np.array([direction, -direction])
+        bends = 2 * to_sphere * (surface.values(here.u + offsets) - here.value - offsets @ here.gradient) / distance**2
+        if (bends > 1).any():
+            return direction if bends[0] > 1 else -direction
+        if count == 1 or np.abs(bends).max() < 1e-6:
+            return None
+        if not (surface.exact or straight or count * bends.mean() > 1):
+            count, project = _symmetric_subspace(here)
+        if count == 0:
+            return None
+        if not surface.exact and count * (count + 1) <= 3 * (surface.dimension + 1):
+            basis = _orthonormal(project(fixed_directions(count, surface.dimension)))
+            return _leading(basis, to_sphere * surface.differences.second_derivatives(here.u, basis, distance))
+    return _lanczos(surface, here, project, count)
+
+
+def _symmetric_subspace(here: Plane) -> tuple[int, Projection]:
+    """The directions that break a symmetry which the point may have: a search only meets saddles along those.
+
+    They are the coordinates that play no part, and the contrasts between those that play equal parts.
+    """
+    sizes, signs = np.abs(here.alpha), np.sign(here.alpha)
+    idle = sizes < _ALIKE / 2 * sizes.max()
+    order = np.flatnonzero(~idle)[np.argsort(sizes[~idle])]
+    groups = np.split(order, np.flatnonzero(np.diff(sizes[order]) > _ALIKE * sizes[order][1:]) + 1)
+
+    def project(vectors: Floats) -> Floats:
+        vectors = vectors.copy()
+        for group in groups:
+            vectors[:, group] -= (vectors[:, group] @ signs[group])[:, None] * signs[group] / len(group)
+        return here.across(vectors)
+
+    return len(sizes) - len(groups), project
+
+
+def _lanczos(surface: Surface, here: Plane, project: Projection, count: int) -> Floats | None:
+    """Block Lanczos within the `count` directions that `project` keeps, until a saddle is found or ruled out."""
+    exact = surface.function.has_hessian
+    width = 1 if not exact else count if count <= _WHOLE_BATCH else _BLOCK
+    block = _orthonormal(project(fixed_directions(width, surface.dimension)))
+    basis = products = block[:0]
+    for _ in range(_EXACT_ROUNDS if exact else _DIFFERENCE_ROUNDS):
+        new = surface.hessian_product(here, block, probe_distance(surface, here)) * (-here.radius / here.slope)
+        if not np.isfinite(new).all():
+            return None
+        basis, products = np.concatenate([basis, block]), np.concatenate([products, project(new)])
+        reduced = products @ basis.T
+        top = float(np.linalg.eigvalsh(reduced + reduced.T)[-1]) / 2
+        if top > 1:
+            return _leading(basis, reduced)
+        rest = (products - reduced @ basis)[-len(block) :]
+        # An eigenvector that is still hidden has about this small a share in the directions tried.
+        share = math.sqrt(width / count) / (3 if exact else 10)
+        if len(basis) >= count or top + np.linalg.norm(rest) / share < 1:
+            return None
+        block = _orthonormal(rest)[: count - len(basis)]
+    return None
+
+
+def _orthonormal(vectors: Floats) -> Floats:
+    """Rows that span the same space."""
+    _, sizes, rows = np.linalg.svd(vectors, full_matrices=False)
+    return rows[sizes > 1e-8 * sizes[0]]  # type: ignore[no-any-return]
+
+
+def _leading(basis: Floats, reduced: Floats) -> Floats | None:
+    if not np.isfinite(reduced).all():
+        return None
+    bends, vectors = np.linalg.eigh((reduced + reduced.T) / 2)
+    return vectors[:, -1] @ basis if bends[-1] > 1 else None

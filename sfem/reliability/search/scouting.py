@@ -1,0 +1,59 @@
+"""Points spread around the origin, for where a gradient shows no way."""
+
+import math
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.reliability.search.lines import crossing
+from sfem.reliability.search.surface import Plane, Surface, fixed_directions
+
+_RADII = (1.0, 2.5, 4.0, 6.0, 9.0, 14.0)
+_MOST_AXES = 32
+
+
+def widening(dimension: int) -> float:
+    """In many dimensions a random direction has little of any one direction in it, so it must go further."""
+    return max(1.0, math.sqrt(dimension) / 2)
+
+
+def axes(dimension: int) -> Floats:
+    """Both ways along each coordinate, unless there are too many."""
+    ahead = np.eye(dimension if dimension <= _MOST_AXES else 0, dimension)
+    return np.concatenate([ahead, -ahead])
+
+
+def spread_out(count: int, dimension: int, random: np.random.Generator) -> Floats:
+    """Random unit vectors that keep apart. In many dimensions they do so by themselves."""
+    crowd = random.standard_normal((count * (10 if dimension <= _MOST_AXES else 1), dimension))
+    crowd /= np.linalg.norm(crowd, axis=1, keepdims=True)
+    if len(crowd) == count:
+        return crowd
+    chosen, closeness = [], np.full(len(crowd), -np.inf)
+    for _ in range(count):
+        chosen.append(np.argmin(closeness))
+        closeness = np.maximum(closeness, crowd @ crowd[chosen[-1]])
+    return crowd[chosen]
+
+
+def leave_flat(surface: Surface, u: Floats) -> Plane | None:
+    """The nearest of a few points around u where G is lower and has a slope."""
+    level = surface.value(u)
+    directions = fixed_directions(min(2 * surface.dimension, 8), surface.dimension)
+    for radius in _RADII:
+        for pair in zip(u + radius * directions, u - radius * directions, strict=True):
+            for point in pair:
+                if surface.value(point) < level and (plane := surface.plane(point)).usable:
+                    return plane
+    return None
+
+
+def look_for_crossing(surface: Surface) -> Floats | None:
+    """A point near G = 0, from ever larger spheres around the origin."""
+    dimension = surface.dimension
+    spread = widening(dimension) * fixed_directions(min(3 * dimension, 16), dimension)
+    directions = np.concatenate([spread, -spread, axes(dimension)])
+    for radius in _RADII[1:]:
+        if surface.beyond is None:
+            surface.values(radius * directions)
+    return None if surface.beyond is None else crossing(surface, surface.beyond)

@@ -1,0 +1,161 @@
+"""A limit state as a search sees it: positive at the origin, with a gradient from somewhere, each point paid once."""
+
+import functools
+import hashlib
+import math
+from typing import Protocol
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError
+from sfem.problem import Counts
+from sfem.reliability.search.differences import Differences
+
+# Relative errors of beta. One more iteration is cheap with exact gradients, and dear without.
+_EXACT_TOLERANCE = 1e-8
+_DIFFERENCES_TOLERANCE = 1e-4
+_LONGEST_FIRST_STEP = 0.005
+_MOST_NOISE_MEASUREMENTS = 3
+
+
+class NotFound(AnalysisError):
+    """The search itself failed, as opposed to an evaluation."""
+
+
+class Function(Protocol):
+    """The part of a LimitState that a local search needs."""
+
+    name: str
+    dimension: int
+    counts: Counts
+
+    @property
+    def has_gradient(self) -> bool: ...
+    @property
+    def has_hessian(self) -> bool: ...
+    def values(self, u: Floats) -> Floats: ...
+    def value(self, u: Floats) -> float: ...
+    def gradient(self, u: Floats) -> Floats: ...
+    def hessian_product(self, u: Floats, directions: Floats) -> Floats: ...
+    def describe(self, u: Floats) -> str: ...
+
+
+def length(vector: Floats) -> float:
+    return math.sqrt(vector @ vector)
+
+
+@functools.lru_cache(maxsize=8)
+def fixed_directions(count: int, dimension: int) -> Floats:
+    """Unit vectors that share no symmetry with any problem, and are the same in every run."""
+    directions = np.random.default_rng(dimension).standard_normal((count, dimension))
+    directions += 0.3 * np.sign(directions)  # so that no coordinate is left out
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    directions.flags.writeable = False
+    return directions
+
+
+class Plane:
+    """G linearised at u. G = 0 lies `gap` further along `alpha`, at `beta` from the origin.
+
+    `drift` is the part of u across alpha. At a design point both gap and drift vanish.
+    """
+
+    def __init__(self, u: Floats, value: float, gradient: Floats) -> None:
+        self.u, self.value, self.gradient = u, value, gradient
+        self.slope, self.radius = length(gradient), length(u)
+        self.usable = 0 < self.slope < math.inf and math.isfinite(value)
+        self.alpha = gradient / -self.slope if self.usable else np.zeros_like(u)
+        self.gap = value / self.slope if self.usable else math.inf
+        along = float(self.alpha @ u)
+        self.beta, self.drift = along + self.gap, u - along * self.alpha
+
+    def across(self, vectors: Floats) -> Floats:
+        """The vectors' parts within the plane."""
+        return vectors - (vectors @ self.alpha)[..., None] * self.alpha
+
+
+class Surface:
+    """G times `side`, with NaN wherever it is not finite. `beyond` is the nearest point seen past G = 0."""
+
+    def __init__(self, function: Function, tolerance: float | None = None, side: float = 1.0) -> None:
+        self.function, self.dimension, self.side = function, function.dimension, side
+        self.exact = function.has_gradient
+        self.tolerance = tolerance or (_EXACT_TOLERANCE if self.exact else _DIFFERENCES_TOLERANCE)
+        # The error of a forward difference turns alpha by about the step, and beta by its square.
+        self.differences = Differences(self.values, min(math.sqrt(self.tolerance) / 2, _LONGEST_FIRST_STEP))
+        self.origin: Floats = np.zeros(self.dimension)
+        self.beyond: Floats | None = None
+        self._known: dict[bytes, float] = {}
+        self._measured_at: list[Floats] = []
+
+    @classmethod
+    def facing_origin(cls, function: Function, tolerance: float | None = None) -> "Surface":
+        """With the side that makes the origin positive, so that a search need not know the sign of beta."""
+        surface = cls(function, tolerance)
+        value = function.value(surface.origin)
+        if not math.isfinite(value):
+            raise AnalysisError(
+                f"{function.name} is undefined or not finite ({value}) at the medians of its inputs, where the search "
+                f"for the design point starts: {function.describe(surface.origin)}"
+            )
+        surface.side = -1.0 if value < 0 else 1.0
+        surface._record(_key(surface.origin), surface.origin, value)
+        return surface
+
+    def value(self, u: Floats) -> float:
+        if (key := _key(u)) not in self._known:
+            self._record(key, u, self.function.value(u))
+        return self._known[key]
+
+    def values(self, points: Floats) -> Floats:
+        keys = [_key(u) for u in points]
+        new = {key: row for row, key in enumerate(keys) if key not in self._known}
+        if new:
+            fresh = points[list(new.values())]
+            for key, u, value in zip(new, fresh, self.function.values(fresh).tolist(), strict=True):
+                self._record(key, u, value)
+        return np.array([self._known[key] for key in keys])
+
+    def _record(self, key: bytes, u: Floats, value: float) -> None:
+        self._known[key] = value = self.side * value if math.isfinite(value) else math.nan
+        if value < 0 and (self.beyond is None or u @ u < self.beyond @ self.beyond):
+            self.beyond = u.copy()
+
+    def plane(self, u: Floats) -> Plane:
+        if not math.isfinite(value := self.value(u)):
+            return Plane(u, value, self.origin)
+        return Plane(u, value, self.side * self.function.gradient(u) if self.exact else self.differences.gradient(u))
+
+    def hessian_product(self, here: Plane, directions: Floats, step: float) -> Floats:
+        """Exact where it can be, and otherwise from the gradients a `step` away."""
+        if self.function.has_hessian:
+            return self.side * self.function.hessian_product(here.u, directions)
+        planes = [self.plane(here.u + step * direction) for direction in directions]
+        return np.array([np.where(np.isnan(p.value), np.nan, p.gradient - here.gradient) for p in planes]) / step
+
+    def blur(self, here: Plane) -> float:
+        """How far noise moves the surface, as a standard deviation."""
+        return self.differences.noise / here.slope if here.usable else 0.0
+
+    def tilt(self) -> float:
+        """The angle by which noise turns the latest gradient."""
+        return 0.0 if self.exact else self.differences.error(self.dimension)
+
+    def slack(self, here: Plane) -> float:
+        """A change of distance that is too small to tell from none."""
+        return max(self.tolerance / 2, 1e-7) * max(1.0, here.radius) + 3 * self.blur(here)
+
+    def measure_noise(self, here: Plane) -> bool:
+        """Look for noise as the cause of some trouble. False where that was done before."""
+        done = self._measured_at
+        if len(done) >= _MOST_NOISE_MEASUREMENTS or any(length(here.u - u) < 1 for u in done):
+            return False
+        done.append(here.u)
+        direction = here.alpha + here.across(fixed_directions(1, self.dimension)[0])
+        self.differences.measure_noise(here.u, direction / length(direction))
+        return True
+
+
+def _key(u: Floats) -> bytes:
+    return hashlib.blake2b(u.tobytes(), digest_size=16).digest()

@@ -1,0 +1,84 @@
+"""How a search ends: as a design point with its accuracy and doubts, or as an error that says what to try."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.reliability.search.point import DesignPoint, Iterate
+from sfem.reliability.search.surface import NotFound, Plane, Surface, length
+
+_AVERAGED_POINTS = 16
+_WORST_TILT = 0.25
+_DOUBTFUL_ACCURACY = 0.005
+
+
+def accepted(surface: Surface, here: Plane, slide: Floats, history: Sequence[Iterate], corner: bool) -> DesignPoint:
+    """The design point, one Newton step on from the last plane. `slide` is that step's part within the plane."""
+    refuse_coarse_output(surface, here, history)
+    name, scale, blur = surface.function.name, max(1.0, here.radius), surface.blur(here)
+    u = here.u + slide + here.gap * here.alpha
+    # The slide leaves a curved surface, which gives back part of its gain.
+    beta = here.beta if here.radius < 0.5 else here.radius + here.gap + float(slide @ here.drift) / (2 * here.radius)
+    alpha = here.alpha if here.radius < 0.5 else u / length(u)
+    if blur > 3e-4 * scale:
+        # Along the normal the rounding errors of evenly spaced points average out.
+        found = surface.values((beta + 7 * blur * np.linspace(-1, 1, _AVERAGED_POINTS))[:, None] * alpha)
+        if np.isfinite(found).all():
+            beta, blur = beta + float(found.mean()) / here.slope, blur / math.sqrt(_AVERAGED_POINTS)
+    accuracy = surface.tolerance * scale + 3 * blur + 2 * here.radius * surface.tilt() ** 2
+    warnings = []
+    if corner:
+        accuracy = max(accuracy, 2e-5 * scale)
+        warnings.append(
+            f"the design point of {name} lies on a kink or a jump, where one plane describes the failure domain badly: "
+            "beta is its distance, but take Pf from system_form or from sampling"
+        )
+    if accuracy > max(_DOUBTFUL_ACCURACY, 2 * surface.tolerance) * scale:
+        warnings.append(
+            f"the values of {name} are rounded or noisy by about {surface.differences.noise:.2g}, so beta is good to "
+            f"{accuracy:.2g} only; more digits in the output would help"
+        )
+    side = surface.side
+    return DesignPoint(
+        u=beta * alpha,
+        beta=side * beta,
+        alpha=side * alpha,
+        gradient=-side * here.slope * alpha,
+        iterations=len(history) - 1,
+        history=tuple(history),
+        warnings=tuple(warnings),
+        accuracy=accuracy,
+        corner=corner,
+        noise=surface.differences.noise,
+    )
+
+
+def refuse_coarse_output(surface: Surface, here: Plane, history: Sequence[Iterate] = ()) -> None:
+    if surface.tilt() > _WORST_TILT or surface.blur(here) > _WORST_TILT:
+        raise NotFound(
+            f"{surface.function.name} has no usable gradient, so the search cannot converge: its values are rounded or "
+            f"noisy by about {surface.differences.noise:.2g}, and change by only {here.slope:.2g} per standard "
+            "deviation of the inputs. Have it give more digits, or use a sampling method",
+            tuple(history),
+        )
+
+
+def not_found(surface: Surface, here: Plane, how: str, algorithm: str, history: Sequence[Iterate]) -> NotFound:
+    refuse_coarse_output(surface, here, history)
+    function = surface.function
+    cause = f"the search for the design point of {function.name} did not converge {how}"
+    advice = ["raise max_iterations"] if "iterations" in how else []
+    advice += ["use the default algorithm"] if algorithm != "default" else []
+    if surface.beyond is None:
+        domain = "failure domain" if surface.side > 0 else "safe domain: the failure domain may be everything"
+        cause += f". {function.name} kept its sign wherever it was evaluated, so there may be no {domain}"
+        advice.append("check the limit state, its units and the bounds of the variables")
+    else:
+        advice.append("try design_points or a sampling method")
+    state = f"g = {surface.side * here.value:.6g}" + ("" if here.usable else " and has no gradient")
+    return NotFound(
+        f"{cause}. It ended at {function.describe(here.u)}, where {state}. What to do: {'; or '.join(advice)}",
+        tuple(history),
+    )
