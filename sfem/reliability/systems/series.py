@@ -20,7 +20,7 @@ def series_probability(betas: ArrayLike, alphas: ArrayLike) -> float:
     """The probability that `alphas[i] . u >= betas[i]` for any i, for k indices and k unit vectors (k, n).
 
     It is deterministic and continuous, and the vectors may be linearly dependent. However small the probability, its
-    relative error is about 1e-7 for up to three components, and about 1e-3 for more.
+    relative error is below 1e-6 for up to three components, about 1e-4 for five, 1e-3 for 30 and 1e-2 for 300.
     """
     indices, directions = np.asarray(betas, dtype=float), np.asarray(alphas, dtype=float)
     largest = float(ndtr(-indices.min())) if len(indices) else 0.0
@@ -78,12 +78,11 @@ def _by_leading_component(betas: Floats, correlation: Floats) -> float:
     excess = scores - betas[:, None]
     probability = 0.0
     for leader, rho in enumerate(correlation):
-        gaps = 1 - rho
-        gaps[leader] = np.inf
-        overtaken = scores[leader] + ((excess - excess[leader]) / gaps[:, None]).max(
-            axis=0, where=np.isfinite(gaps)[:, None], initial=-np.inf
-        )
-        probability += ndtr(-np.maximum(overtaken, betas[leader])).mean()
+        to_catch_up = excess - excess[leader]
+        to_catch_up /= np.maximum(1 - rho, 1 - _SAME_DIRECTION)[:, None]
+        to_catch_up[leader] = -np.inf
+        leads_from = scores[leader] + to_catch_up.max(axis=0)
+        probability += ndtr(-np.maximum(leads_from, betas[leader])).mean()
     return float(probability)
 
 

@@ -1,0 +1,141 @@
+"""Crude Monte Carlo, for the failure probability and for the scatter of responses."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError, InputError, unknown, within
+from sfem.core.progress import report_progress
+from sfem.core.results import Table
+from sfem.core.values import Count, Names, Positive, Probability, Seed
+from sfem.expression import Node
+from sfem.problem import Evaluator, LimitState, Problem, analysis
+from sfem.reliability.sampling.estimate import Estimate, share_of
+from sfem.reliability.sampling.points import Batch, Design
+from sfem.reliability.sampling.responses import Digest, ResponseStatistics, ResponseTally
+from sfem.reliability.sampling.run import Run, SamplingResult, Undefined, refuse_undefined
+from sfem.reliability.sampling.tally import Tally, summaries
+
+_DEFAULT_BUDGET = 10**7
+_DEFAULT_RESPONSE_SAMPLES = 10**4
+_FEWEST_FOR_A_MEAN = 100
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MonteCarloResult(SamplingResult):
+    """Without a limit state `pf` and `beta` are NaN, and `cov` is the largest of the responses' means."""
+
+    responses: Mapping[str, ResponseStatistics]
+
+    def tables(self) -> list[Table]:
+        tables = [] if self.limit_state is None else super().tables()
+        if self.responses:
+            levels = (f"{100 * q.probability:g}%" for q in next(iter(self.responses.values())).quantiles)
+            rows = [(name, r.mean, r.std, *(q.value for q in r.quantiles)) for name, r in self.responses.items()]
+            tables.append(Table(f"Responses in {self.samples} samples", ("response", "mean", "std", *levels), rows))
+        return tables
+
+
+@analysis
+def monte_carlo(
+    problem: Problem,
+    *,
+    limit_state: str | None = None,
+    algorithm: Design = "random",
+    samples: Count | None = None,
+    target_cov: Positive | None = None,
+    max_evaluations: Count | None = None,
+    seed: Seed | None = None,
+    undefined: Undefined = "error",
+    responses: Names = (),
+    quantiles: tuple[Probability, ...] = (0.05, 0.5, 0.95),
+) -> MonteCarloResult:
+    """The failure probability by crude sampling, and the moments and quantiles of `responses`.
+
+    Where the problem has no limit state, all its responses are sampled and `target_cov` applies to their means.
+    """
+    known = problem.graph.limit_states
+    responses_only = limit_state is None and (not known or (len(known) > 1 and bool(responses)))
+    name = None if responses_only else problem.choose_limit_state(limit_state)
+    if responses_only:
+        responses = responses or tuple(problem.graph.responses)
+        if not responses:
+            raise InputError("the problem has neither a limit state nor a response to sample")
+        samples = _DEFAULT_RESPONSE_SAMPLES if samples is None and target_cov is None else samples
+    tallies = {response: ResponseTally() for response in responses}
+    with within("responses"):
+        for response in tallies:
+            _node(problem, response)
+    if problem.space.dimension == 0:
+        raise InputError("nothing is random: every variable has zero spread, or there is none", "variables")
+    evaluator = Evaluator(problem, keep_going=undefined == "bound")
+    run = Run(evaluator, samples, target_cov, max_evaluations, seed, _DEFAULT_BUDGET)
+    estimate, taken = sample_crudely(run, name, algorithm, undefined, tallies)
+    for response, tally in tallies.items():
+        if tally.count < 2:
+            raise AnalysisError(f"{response} has a finite value at {tally.count} of {taken} samples; it takes two")
+        if tally.count < taken:
+            run.doubts.append(f"the statistics of {response} leave out {taken - tally.count} undefined samples")
+    statistics = {response: tally.statistics(quantiles) for response, tally in tallies.items()}
+    return MonteCarloResult(**run.outcome(name, estimate, taken), responses=statistics)
+
+
+def sample_crudely(
+    run: Run, name: str | None, design: Design, undefined: Undefined, tallies: Mapping[str, ResponseTally]
+) -> tuple[Estimate, int]:
+    """The estimate and its number of samples. The `tallies` are filled on the way."""
+    task = functools.partial(_count_failures, name, tuple(tallies), undefined)
+
+    def failures() -> Iterator[tuple[Batch, Floats]]:
+        for batch, (hits, digests) in summaries(run, task, design):
+            for tally, digest in zip(tallies.values(), digests, strict=True):
+                tally.add(batch, digest)
+            yield batch, hits
+
+    if name is not None:
+        hits = Tally(share_of, ())
+        return hits.fill(run, failures()), hits.samples
+    taken = 0
+    for batch, _ in failures():
+        taken += batch.count
+        report_progress("evaluations", taken, run.samples)
+        if batch.next_round is not None:
+            errors = (tally.mean_error() for tally in tallies.values())
+            cov = max(min(error / max(1e-300, abs(mean)), 1e300) for mean, error, _ in errors)
+            if run.reached(estimate := Estimate(math.nan, cov, (math.nan, math.nan), taken >= _FEWEST_FOR_A_MEAN)):
+                break
+    return estimate, taken
+
+
+def _node(problem: Problem, name: str) -> Node:
+    """A response, or else a limit state or a variable."""
+    graph = problem.graph
+    variables = {key: node for key, node in graph.inputs["random"].items() if key not in graph.per_element}
+    known = {**variables, **graph.limit_states, **graph.responses}
+    if name not in known:
+        raise unknown("response", name, reversed(known))
+    return known[name]
+
+
+def _count_failures(
+    name: str | None, responses: tuple[str, ...], undefined: Undefined, evaluator: Evaluator, batch: Batch
+) -> tuple[Floats, list[Digest]]:
+    functions = [] if name is None else [evaluator.limit_state(name)]
+    functions += [LimitState(evaluator, response, _node(evaluator.problem, response)) for response in responses]
+    nodes, first_response = [function.node for function in functions], len(functions) - len(responses)
+    chunks = []
+    for u in batch.chunks(evaluator.problem.space.dimension):
+        values = evaluator.values(nodes, u).T
+        if responses:
+            values[first_response:][np.isinf(values[first_response:])] = np.nan
+        if undefined == "error":
+            for function, row in zip(functions, values, strict=True):
+                refuse_undefined(function, u, row)
+        chunks.append(values)
+    values = np.concatenate(chunks, axis=1)
+    hits = np.array([batch.count - np.count_nonzero(values[0] > 0), np.count_nonzero(values[0] <= 0)], dtype=float)
+    return hits, [Digest.of(row) for row in values[first_response:]]

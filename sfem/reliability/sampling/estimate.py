@@ -1,0 +1,109 @@
+"""From samples to a probability with an honest error."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from sfem.core.arrays import Floats
+
+UPPER_QUANTILE = 0.975
+_FEWEST_SAMPLES = 48
+_FEWEST_EFFECTIVE = 20
+_SAMPLES_PER_SQUARED_SKEWNESS = 25  # Cochran's rule for the normal approximation of a mean
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`settled` says that there are enough samples to trust `cov`. Where no failure was seen, `pf` is an upper bound.
+
+    `pf` counts undefined samples as failed, and `defined_pf` as safe.
+    """
+
+    pf: float
+    cov: float
+    interval: tuple[float, float]
+    settled: bool
+    defined_pf: float | None = None
+
+    @classmethod
+    def upper_bound(cls, bound: float) -> "Estimate":
+        return cls(bound, math.inf, (0.0, bound), settled=False)
+
+    @classmethod
+    def around(cls, pf: float, cov: float, freedom: float, settled: bool) -> "Estimate":
+        """With Student's interval on the logarithm, which leans the way that a mean of skewed terms errs."""
+        factor = math.exp(min(stdtrit(max(freedom, 1), UPPER_QUANTILE) * cov, 700))
+        return cls(min(pf, 1.0), cov, (min(pf, 1.0) / factor, min(pf * factor, 1.0)), settled)
+
+    @property
+    def is_bound(self) -> bool:
+        return math.isinf(self.cov)
+
+    def complement(self) -> "Estimate":
+        """The probability of the opposite event."""
+        low, high = self.interval
+        if self.is_bound:
+            return Estimate(1.0, high / 3, (1 - high, 1.0), settled=False)
+        return Estimate(1 - self.pf, self.cov * self.pf / (1 - self.pf), (1 - high, 1 - low), self.settled)
+
+    def spanning(self, defined: "Estimate") -> "Estimate":
+        """This estimate, reaching down to the one that counts undefined samples as safe."""
+        interval = (min(defined.interval[0], self.interval[0]), self.interval[1])
+        return replace(self, interval=interval, defined_pf=0.0 if defined.is_bound else defined.pf)
+
+
+def power_sums(terms: Floats) -> Floats:
+    """The sums of the first three powers."""
+    squares = terms * terms
+    return np.array([terms.sum(), squares.sum(), squares @ terms])
+
+
+def binomial_interval(hits: float, count: float) -> tuple[float, float]:
+    """Clopper and Pearson's. With no hit, or no miss, its one open end takes the whole 5%."""
+    if hits in (0, count):
+        reach = -math.expm1(math.log(2 - 2 * UPPER_QUANTILE) / count)
+        return (0.0, reach) if hits == 0 else (1 - reach, 1.0)
+    lower = betaincinv(hits, count - hits + 1, 1 - UPPER_QUANTILE)
+    return float(lower), float(betaincinv(hits + 1, count - hits, UPPER_QUANTILE))
+
+
+def replicate_variance(totals: Floats, counts: Floats) -> float:
+    """The variance of the overall mean, from each independent replicate's total and count."""
+    residuals = totals - counts * totals.sum() / counts.sum()
+    return float(residuals @ residuals / counts.sum() ** 2 * len(counts) / max(len(counts) - 1, 1))
+
+
+def mean_of(sums: Floats, counts: Floats, unit: float = 1.0) -> Estimate:
+    """The mean of non-negative terms, not all zero, given in multiples of `unit`.
+
+    `sums` (replicates, 3) are their `power_sums`. A single replicate stands for independent terms.
+    """
+    count = float(counts.sum())
+    mean, square, cube = (sums.sum(axis=0) / count).tolist()
+    spread = max(square - mean**2, 0.0)
+    if len(counts) > 1:
+        variance, freedom = replicate_variance(sums[:, 0], counts), len(counts) - 1.0
+    else:
+        variance, freedom = spread / max(count - 1, 1), count - 1
+    effective = count * mean**2 / square
+    third = cube - 3 * mean * square + 2 * mean**3
+    # Terms that all agree do not rule out a rare one that differs: allow for one such.
+    cov = max(math.sqrt(variance) / mean, 1 / effective)
+    symmetric = third <= 0 or count * spread**3 >= _SAMPLES_PER_SQUARED_SKEWNESS * third**2 or spread < 1e-4 * square
+    settled = count >= _FEWEST_SAMPLES and effective >= _FEWEST_EFFECTIVE and symmetric
+    return Estimate.around(mean * unit, cov, min(freedom, 2 * effective), settled)
+
+
+def share_of(hits: Floats, counts: Floats) -> Estimate:
+    """The probability of an event from its hits among unweighted samples, per replicate."""
+    total, count = float(hits.sum()), float(counts.sum())
+    exact = binomial_interval(total, count)
+    if total == 0:
+        return Estimate.upper_bound(exact[1])
+    estimate = mean_of(np.repeat(hits[:, None], 3, axis=1), counts)
+    # So few hits or misses leave the replicates' scatter unknown.
+    if len(counts) == 1 or min(total, count - total) < _FEWEST_EFFECTIVE:
+        return replace(estimate, interval=exact)
+    return estimate

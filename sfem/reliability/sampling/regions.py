@@ -1,0 +1,159 @@
+"""Where a limit state or a system fails: its design points, as half-spaces that samplers aim at."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, softmax
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError
+from sfem.core.values import AnyCase
+from sfem.expression import Memo
+from sfem.problem import Evaluator, LimitState
+from sfem.reliability.search import find_design_point, find_design_points
+from sfem.reliability.systems.joint import find_joint_point
+
+Search = Annotated[Literal["global", "local"], AnyCase()]
+
+_SAME_POINT = 0.1
+_NEGLIGIBLE = 1e-5  # of the nearest region's first-order probability
+_EVEN_SHARE = 0.2  # first order may misjudge a region, so each gets some of the samples
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """The half-spaces `alphas[k] . u >= betas[k]`, nearest first."""
+
+    betas: Floats
+    alphas: Floats
+
+    @classmethod
+    def none(cls, dimension: int) -> "Regions":
+        return cls(np.empty(0), np.empty((0, dimension)))
+
+    def __len__(self) -> int:
+        return len(self.betas)
+
+    @property
+    def points(self) -> Floats:
+        return self.betas[:, None] * self.alphas
+
+    @property
+    def shares(self) -> Floats:
+        """Of the samples, by first-order probability."""
+        if not len(self):
+            return self.betas
+        return (1 - _EVEN_SHARE) * softmax(log_ndtr(-np.abs(self.betas))) + _EVEN_SHARE / len(self)  # type: ignore[no-any-return]
+
+    @property
+    def unit(self) -> float:
+        """The order of the probability. Sums are kept in multiples of it, so that their powers do not underflow."""
+        return max(float(ndtr(-self.betas.min())), 1e-300)
+
+    def depths(self, u: Floats) -> Floats:
+        """How far each point lies inside each half-space: (m, k)."""
+        return u @ self.alphas.T - self.betas
+
+    def adding(self, beta: float, alpha: Floats) -> "Regions":
+        """With one more, unless it is known."""
+        if (
+            np.linalg.norm(self.alphas - alpha, axis=1) * max(abs(beta), 1) + abs(self.betas - beta) < _SAME_POINT
+        ).any():
+            return self
+        place = int(np.searchsorted(np.abs(self.betas), abs(beta), side="right"))
+        return Regions(np.insert(self.betas, place, beta), np.insert(self.alphas, place, alpha, axis=0))
+
+    def adding_point(self, u: Floats) -> "Regions":
+        return self.adding(distance := float(np.linalg.norm(u)), u / distance)
+
+    def that_matter(self) -> "Regions":
+        tails = log_ndtr(-self.betas)
+        kept = tails >= tails.max(initial=-np.inf) + np.log(_NEGLIGIBLE)
+        return Regions(self.betas[kept], self.alphas[kept])
+
+
+class _Spent(Exception):
+    """Not an AnalysisError, which a search would take for one failed start among many."""
+
+
+class _Rationed(Evaluator):
+    """Refuses to count more evaluations than its limit."""
+
+    limit = math.inf
+
+    def memo(self, u: Floats, width: int = 1) -> Memo:
+        if self.counts.evaluations + len(u) > self.limit:
+            raise _Spent
+        return super().memo(u, width)
+
+
+@contextlib.contextmanager
+def rationed(evaluator: Evaluator, allowance: int) -> Iterator[Evaluator]:
+    """An evaluator for searches, which end in an AnalysisError once they have used their allowance."""
+    twin = _Rationed(evaluator.problem)
+    twin.counts, twin.run, twin.limit = evaluator.counts, evaluator.run, evaluator.counts.evaluations + allowance
+    try:
+        yield twin
+    except _Spent:
+        raise AnalysisError(f"the search for design points needs more than its {allowance} evaluations") from None
+
+
+def cut_sets(limit_state: LimitState) -> tuple[tuple[str, ...], ...]:
+    """A system's minimal cut sets. A plain limit state is its own only one."""
+    system = limit_state.evaluator.problem.systems.get(limit_state.name)
+    return ((limit_state.name,),) if system is None else system.minimal_cut_sets
+
+
+def find_regions(limit_state: LimitState, search: Search, seed: int, allowance: int) -> tuple[Regions, list[str]]:
+    """The design points of every cut set, and the doubts about them. Raises AnalysisError where there is none."""
+    regions, doubts, failures = Regions.none(limit_state.dimension), [], []
+    cuts = cut_sets(limit_state)
+    with rationed(limit_state.evaluator, allowance) as evaluator:
+        for cut in cuts:
+            members = [evaluator.limit_state(name) for name in cut]
+            try:
+                found, of_cut = _of_one(members[0], search, seed) if len(cut) == 1 else _joint(members, search, seed)
+            except AnalysisError as error:
+                failures.append(error)
+                doubts.append(f"no design point was found for {' with '.join(cut)}, so its failures may be missed")
+                continue
+            doubts += of_cut
+            for beta, alpha in found:
+                regions = regions.adding(beta, alpha)
+    if len(failures) == len(cuts):
+        raise failures[0]
+    return regions.that_matter(), doubts
+
+
+_Found = tuple[list[tuple[float, Floats]], list[str]]
+
+
+def _of_one(limit_state: LimitState, search: Search, seed: int) -> _Found:
+    points = find_design_points(limit_state, seed=seed) if search == "global" else [find_design_point(limit_state)]
+    return [(point.beta, point.alpha) for point in points], [doubt for point in points for doubt in point.warnings]
+
+
+def _joint(members: Sequence[LimitState], search: Search, seed: int) -> _Found:
+    """From the origin, and in a global search from the design points of the members that have several."""
+    starts = [np.zeros(members[0].dimension)]
+    for member in members if search == "global" else ():
+        with contextlib.suppress(AnalysisError):
+            own = find_design_points(member, seed=seed)
+            starts += [point.u for point in own] if len(own) > 1 else []
+    found, failure = [], AnalysisError("")
+    for start in starts:
+        try:
+            u, (betas, alphas) = find_joint_point(members, start=start)
+        except AnalysisError as error:
+            failure = error
+            continue
+        distance = float(np.linalg.norm(u))
+        # Where the origin fails them all, the nearest face stands for the set.
+        found.append((distance, u / distance) if distance > 0 else (float(betas.max()), alphas[betas.argmax()]))
+    if not found:
+        raise failure
+    return found, []

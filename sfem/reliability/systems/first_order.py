@@ -1,0 +1,164 @@
+"""FORM for a system: the multinormal probability of its linearised components."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError, InputError, unknown
+from sfem.core.results import Result, Table
+from sfem.core.values import AnyCase, Count, Gradient, Positive
+from sfem.problem import Evaluator, Problem, System, analysis
+from sfem.reliability.search import DesignPoint, find_design_point
+from sfem.reliability.systems.joint import find_joint_point
+from sfem.reliability.systems.polyhedra import Polyhedron, union_probability
+
+_NEGLIGIBLE = 1e-9  # of the likeliest cut set's probability
+
+
+@dataclass(frozen=True)
+class Component:
+    beta: float
+    pf: float
+    importance: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class CutSet:
+    """Components that fail the system when they all fail."""
+
+    components: tuple[str, ...]
+    beta: float
+    pf: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SystemFormResult(Result):
+    """The bounds hold for the linearised components. `correlation` is in the order of `components`."""
+
+    limit_state: str
+    beta: float
+    pf: float
+    simple_bounds: tuple[float, float]
+    ditlevsen_bounds: tuple[float, float]
+    components: Mapping[str, Component]
+    correlation: Floats
+    cut_sets: tuple[CutSet, ...]
+    evaluations: int
+    gradients: int
+
+    def tables(self) -> list[Table]:
+        bounds = [("simple", *self.simple_bounds), ("Ditlevsen", *self.ditlevsen_bounds)]
+        components = [(name, component.beta, component.pf) for name, component in self.components.items()]
+        tables = [
+            Table("System FORM", ("beta", "pf", "evaluations"), [(self.beta, self.pf, self.evaluations)]),
+            Table("Bounds on pf", ("bounds", "lower", "upper"), bounds),
+            Table("Components", ("limit state", "beta", "pf"), components),
+        ]
+        if any(len(cut.components) > 1 for cut in self.cut_sets):
+            rows = [(", ".join(cut.components), cut.beta, cut.pf) for cut in self.cut_sets]
+            tables.append(Table("Cut sets", ("all of", "beta", "pf"), rows))
+        return tables
+
+
+@analysis
+def system_form(
+    problem: Problem,
+    *,
+    limit_state: str | None = None,
+    linearisation: Annotated[Literal["joint", "separate"], AnyCase()] = "joint",
+    max_iterations: Count = 100,
+    tolerance: Positive | None = None,
+    gradient: Gradient = "exact",
+) -> SystemFormResult:
+    """The first-order failure probability of the system named by `limit_state`, with bounds.
+
+    Components that must fail together are linearised at their joint design point, or with "separate" each at its own.
+    """
+    name, system = _choose_system(problem, limit_state)
+    evaluator = Evaluator(problem, exact=gradient == "exact")
+    cuts = system.minimal_cut_sets
+    points: dict[str, DesignPoint] = {}
+    for member in dict.fromkeys(itertools.chain(*cuts)):
+        function = evaluator.limit_state(member)
+        try:
+            points[member] = find_design_point(function, max_iterations=max_iterations, tolerance=tolerance)
+        except AnalysisError as error:
+            cause = f"component {member}: {error}. failure_probability can sample the system without this point"
+            raise AnalysisError(cause, error.partial) from error
+    doubts = [f"component {member}: {doubt}" for member, point in points.items() for doubt in point.warnings]
+
+    polyhedra = []
+    for cut in cuts:
+        polyhedron = Polyhedron(np.array([points[m].beta for m in cut]), np.array([points[m].alpha for m in cut]))
+        if len(cut) > 1 and linearisation == "joint" and polyhedron.betas.max() > 0:
+            members = [evaluator.limit_state(member) for member in cut]
+            start = points[cut[polyhedron.betas.argmax()]].u
+            try:
+                polyhedron = find_joint_point(members, start=start, max_iterations=max_iterations).linearised
+            except AnalysisError as error:
+                doubts.append(f"{error}. Each is linearised at its own design point; check the result by sampling")
+        polyhedra.append(polyhedron)
+
+    chances = np.array([polyhedron.probability() for polyhedron in polyhedra])
+    if not chances.any():
+        raise AnalysisError(
+            f"the linearised components of {name} never fail together, or too rarely for floating point; "
+            "try failure_probability"
+        )
+    simple, ditlevsen = _bounds(polyhedra, chances)
+    pf = float(np.clip(union_probability(polyhedra), *ditlevsen))
+    alphas = np.array([point.alpha for point in points.values()])
+    return SystemFormResult(
+        limit_state=name,
+        beta=float(-ndtri(pf)),
+        pf=pf,
+        simple_bounds=simple,
+        ditlevsen_bounds=ditlevsen,
+        components={
+            member: Component(point.beta, float(ndtr(-point.beta)), problem.space.importance(point.alpha))
+            for member, point in points.items()
+        },
+        correlation=np.clip(alphas @ alphas.T, -1, 1),
+        cut_sets=tuple(CutSet(cut, float(-ndtri(p)), float(p)) for cut, p in zip(cuts, chances, strict=True)),
+        evaluations=evaluator.counts.evaluations,
+        gradients=evaluator.counts.gradients,
+        warnings=tuple(doubts),
+    )
+
+
+def _choose_system(problem: Problem, name: str | None) -> tuple[str, System]:
+    if not problem.systems:
+        raise InputError("the problem has no system; define one in `systems`, or use form", "limit_state")
+    if name is None and len(problem.systems) > 1:
+        raise InputError(f"say which system to use: {', '.join(problem.systems)}", "limit_state")
+    name = next(iter(problem.systems)) if name is None else name
+    if name not in problem.systems:
+        raise unknown("system", name, problem.systems, "limit_state")
+    return name, problem.systems[name]
+
+
+def _bounds(polyhedra: Sequence[Polyhedron], chances: Floats) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Bounds from the cut sets' probabilities alone, and Ditlevsen's from those of their pairs as well."""
+    order = np.argsort(-chances, kind="stable")
+    lower = upper = 0.0
+    for rank, cut in enumerate(order):
+        if chances[cut] < _NEGLIGIBLE * chances[order[0]]:
+            upper += chances[cut]
+            continue
+        both = [_both(polyhedra[cut], polyhedra[other], chances[cut], chances[other]) for other in order[:rank]]
+        lower += max(chances[cut] - sum(both), 0)
+        upper += chances[cut] - max(both, default=0)
+    return (float(chances.max()), float(min(chances.sum(), 1))), (float(min(lower, 1)), float(min(upper, 1)))
+
+
+def _both(first: Polyhedron, second: Polyhedron, first_chance: float, second_chance: float) -> float:
+    if len(first.betas) == len(second.betas) == 1:
+        chance = first_chance + second_chance - union_probability([first, second])
+    else:
+        chance = first.meet(second).probability()
+    return min(max(chance, 0), first_chance, second_chance)
