@@ -26,6 +26,7 @@ class Part:
     blocks: list[Block] = field(default_factory=list)
     # Each card that adds to a set, with the numbers that it defines if it is *NODE or *ELEMENT.
     set_cards: list[tuple[Card, Ints | None]] = field(default_factory=list)
+    surfaces: list[Card] = field(default_factory=list)
     placement: Card | None = None
 
     def add(self, card: Card) -> None:
@@ -43,6 +44,8 @@ class Part:
                 self.set_cards.append((card, self.blocks[-1].ids))
         elif card.keyword in ("NSET", "ELSET"):
             self.set_cards.append((card, None))
+        elif card.keyword == "SURFACE":
+            self.surfaces.append(card)
         elif card.keyword in _GENERATORS and (card.data or card.keyword != "SYSTEM"):
             raise card.error(f"*{card.keyword} is not carried out; {_EXPORT_FLAT}")
 
@@ -85,7 +88,8 @@ def _instance(card: Card, parts: dict[str, Part]) -> Part:
     if name.casefold() not in parts:
         raise card.error(unknown("part", name, [part.name for part in parts.values()]).cause)
     part = parts[name.casefold()]
-    return Part(card.name("NAME"), [*part.node_ids], [*part.points], [*part.blocks], [*part.set_cards], card)
+    contents = [*part.node_ids], [*part.points], [*part.blocks], [*part.set_cards], [*part.surfaces]
+    return Part(card.name("NAME"), *contents, placement=card)
 
 
 def _placed(points: Floats, card: Card) -> Floats:

@@ -15,7 +15,7 @@ SAVE_AGAIN = "save the mesh again from Gmsh in format 4.1 (gmsh -format msh41)"
 
 _BINARY = re.compile(rb"\$MeshFormat\s+\S+ 1 \d+\r?\n")
 _OPENING = re.compile(rb"\$(\w+)[^\n]*\n")
-_NEEDED = ("MeshFormat", "PhysicalNames", "Entities", "Nodes", "Elements")
+_READ = ("PhysicalNames", "Entities", "Nodes", "Elements")
 
 
 class Section:
@@ -86,6 +86,8 @@ def split_sections(raw: bytes) -> dict[str, Section]:
     binary = bool(_BINARY.search(raw[:4096]))
     if not binary:
         raw = decode(raw).encode("utf-8", "surrogateescape")
+    if b"$MeshFormat" not in raw:
+        raise InputError(f"this is not a Gmsh mesh, as it has no $MeshFormat section; {SAVE_AGAIN}")
     sections: dict[str, Section] = {}
     at, line = 0, 1
     while opening := _OPENING.search(raw, at):
@@ -94,14 +96,12 @@ def split_sections(raw: bytes) -> dict[str, Section]:
         line += raw.count(b"\n", at, opening.end())
         if end < 0:
             raise InputError(f"${name} has no $End{name}: the file is cut short; {SAVE_AGAIN}")
-        if name in sections and name in _NEEDED[1:]:
+        if name in sections and name in _READ:
             raise InputError(f"there are two ${name} sections; {SAVE_AGAIN}")
         sections[name] = Section(name, raw[opening.end() : end], line, binary)
         line += raw.count(b"\n", opening.end(), end)
         at = end + 1
-    if "MeshFormat" not in sections:
-        raise InputError(f"this is not a Gmsh mesh, as it has no $MeshFormat section; {SAVE_AGAIN}")
-    for name in ("Nodes", "Elements"):
+    for name in ("MeshFormat", "Nodes", "Elements"):
         if name not in sections:
             raise InputError(f"there is no ${name} section: the file is cut short, or the geometry was not meshed")
     return sections

@@ -10,8 +10,15 @@ from sfem.mesh.limits import check_size
 from sfem.mesh.mesh import Mesh
 from sfem.mesh.numbers import check_name, numbers, plain
 
-_MEDIT_CELLS = {"Edges": 2, "Triangles": 3, "Quadrilaterals": 4, "Tetrahedra": 4, "Prisms": 6, "Pyramids": 5}
-_MEDIT_CELLS |= {"Hexahedra": 8}
+_MEDIT_CELLS = {
+    "Edges": 2,
+    "Triangles": 3,
+    "Quadrilaterals": 4,
+    "Tetrahedra": 4,
+    "Prisms": 6,
+    "Pyramids": 5,
+    "Hexahedra": 8,
+}
 _MEDIT_KEYWORD = re.compile(r"^[ \t]*([A-Z][a-z][A-Za-z0-9]+)", re.MULTILINE)
 
 
@@ -28,7 +35,7 @@ def read_legacy_vtk(raw: bytes) -> Mesh:
         check_size(nodes=int(count) * (keyword == b"POINTS"), elements=(int(count) - 1) * (keyword != b"POINTS"))
         if max(int(count), int(size or 0)) > len(raw):
             raise InputError(f"{keyword.decode()} counts more than the file holds; export it again")
-    return from_meshio(run_meshio(meshio.vtk.read, [raw]))
+    return from_meshio(run_meshio(meshio.vtk.read, [raw, b"\n"]))  # Gmsh leaves out the last line end
 
 
 def _clean_vtk(text: str) -> str:
@@ -41,7 +48,7 @@ def _clean_vtk(text: str) -> str:
             check_name(line, f"line {number}")
     # Text holds more digits than the single precision that it may claim.
     body = re.sub(r"(?m)^(POINTS +\d+ +)float", r"\1double", body)
-    return f"{check_name(version, 'line 1')}\n\n{body}\n"
+    return f"{check_name(version, 'line 1')}\n\n{body}"
 
 
 def read_medit(raw: bytes) -> Mesh:

@@ -1,8 +1,8 @@
 """Results on a mesh as a VTU file, for ParaView."""
 
 from collections.abc import Mapping
+from html import escape
 from pathlib import Path
-from xml.sax.saxutils import escape
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,7 +37,7 @@ def write_vtu(
 def _attribute(name: str) -> str:
     """meshio puts names into the XML as they are, in the system's code page."""
     printable = "".join(character if character.isprintable() else " " for character in name)
-    return escape(printable, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()
+    return escape(printable).encode("ascii", "xmlcharrefreplace").decode()
 
 
 def _array(values: ArrayLike) -> Floats | Ints:
