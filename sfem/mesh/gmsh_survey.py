@@ -70,16 +70,29 @@ def survey_22(nodes: Section, elements: Section) -> Survey:
     count = elements.count_in_text()
     check_size(elements=count)
     runs = _runs_22(elements)
-    if sum(len(ids) for ids, _, _ in runs) != count:
+    if sum(len(run.ids) for run in runs) != count:
         raise elements.error(f"does not hold the {count} elements that it announces")
-    node_ids = _check_nodes([tags], [connectivity for _, _, connectivity in runs], nodes)
-    labels = [np.pad(labels, ((0, 0), (0, 2))) for _, labels, _ in runs]
-    physical, entities = (joined([table[:, column] for table in labels]) for column in (0, 1))
-    return Survey(node_ids, joined([ids for ids, _, _ in runs]), entities, physical)
+    node_ids = _check_nodes([tags], [run.nodes for run in runs], nodes)
+    if elements.binary:  # Gmsh gives each element a header of its own, which meshio reads very slowly
+        elements.body = bytearray().join([b"%d\n" % count, *(run.in_binary() for run in runs)])
+    physical, entities = (joined([run.tags[:, column] for run in runs]) for column in (0, 1))
+    return Survey(node_ids, joined([run.ids for run in runs]), entities, physical)
 
 
-def _runs_22(elements: Section) -> list[tuple[Ints, Ints, Ints]]:
-    """The numbers, tags and nodes of each run of elements that are laid out alike."""
+class _Run(NamedTuple):
+    """Elements of format 2.2 that follow one another and are laid out alike."""
+
+    code: int
+    ids: Ints
+    tags: Ints  # physical and entity
+    nodes: Ints
+
+    def in_binary(self) -> bytes:
+        table = np.column_stack([self.ids, self.tags, self.nodes])
+        return np.append([self.code, len(table), 2], table).astype("i4").tobytes()
+
+
+def _runs_22(elements: Section) -> list[_Run]:
     values = elements.rest()
     runs, at = [], 0
     while at < len(values):
@@ -98,7 +111,8 @@ def _runs_22(elements: Section) -> list[tuple[Ints, Ints, Ints]]:
         records = values[at : at + (len(values) - at) // stride * stride].reshape(-1, stride)
         records = records[: _length_of_run(records[:, alike])]
         table = records[0, header:].reshape(count, width) if count > 1 else records[:, header:]
-        runs.append((table[:, 0], table[:, lead : lead + tags], table[:, lead + tags :]))
+        labels = np.pad(table[:, lead : lead + tags], ((0, 0), (0, 2)))[:, :2]
+        runs.append(_Run(code, table[:, 0], labels, table[:, lead + tags :]))
         at += stride if count > 1 else records.size
     return runs
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from sfem.core.errors import InputError
 from sfem.core.text import read_bytes
 from sfem.mesh.abaqus import read_abaqus
@@ -36,6 +38,7 @@ def read_mesh(path: Path) -> Mesh:
     try:
         if not raw:
             raise InputError("the file is empty")
-        return readers[suffix](raw)
+        with np.errstate(all="ignore"):  # an overflow ends as a coordinate that is not finite, and is refused
+            return readers[suffix](raw)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -54,7 +54,7 @@ def test_binary_files_with_sparse_node_numbers(tmp_path):
     old = binary(
         "2.2",
         b"3\n" + b"".join(pack("=i3d", tag, *point) for tag, point in zip(tags, POINTS, strict=True)),
-        b"3\n" + pack("13i", 1, 2, 2, 7, 1, 1, a, b, 8, 2, 1, a, b) + pack("9i", 2, 1, 2, 9, 1, 1, a, b, c),
+        b"3\n" + pack("13i", 1, 2, 2, 7, 1, 1, a, b, 8, 2, 1, a, b) + pack("7i", 2, 1, 0, 9, a, b, c),
     )
     new = binary(
         "4.1",
