@@ -1,12 +1,12 @@
 """Design points on a kink or a jump of G, by a bundle of its tangent planes."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sfem.core.arrays import Floats
+from sfem.reliability.search.jumps import Jump, Wall
 from sfem.reliability.search.lines import longest_step
 from sfem.reliability.search.surface import Plane, Surface, length
 
@@ -15,9 +15,7 @@ _MOST_PLANES = 40
 _DISTRUST = 0.1
 _TIGHTEST_TOLERANCE = 1e-6
 _SHORTEST_SHARE = 1e-4
-_MOST_JUMP_DIMENSIONS = 20
-_JUMP_WIDTH = 1e-7
-_JUMP_MARGIN = 1e-5
+_NEARBY = 0.005
 
 
 @dataclass(frozen=True)
@@ -47,6 +45,8 @@ class Bundle:
             centre = self.centre
             allowed = self.tolerance * max(1.0, centre.radius) + 3 * surface.blur(centre)
             if max(abs(centre.radius - length(corner.u)), centre.gap) <= allowed:
+                if self._renew_wall(corner):
+                    continue
                 self._finish(corner)
                 return
             step = corner.u - centre.u
@@ -57,10 +57,12 @@ class Bundle:
             yield trial
             weight = 2 * max(float(corner.multipliers.sum()), centre.radius / centre.slope)
             gain = (centre.radius**2 - trial.radius**2) / 2 + weight * (max(centre.value, 0) - max(trial.value, 0))
-            self._keep(corner, self._wall(trial) or trial)
+            new = trial if gain > 0 else self._boundary(trial)
+            if new is not None:
+                self._keep(corner, new)
             if gain > 0:
                 self.centre, share = trial, min(2 * share, 1.0)
-            elif self._gaps()[-1] - self.planes[-1].alpha @ step < max(trial.gap, 0) / 10 + allowed:
+            elif new is None or self._gaps()[-1] - new.alpha @ step < (new.gap - new.alpha @ (trial.u - new.u)) / 10:
                 share /= 3  # the new plane would not keep the same point from being tried again
 
     def _keep(self, corner: _Corner, new: Plane) -> None:
@@ -75,7 +77,7 @@ class Bundle:
         for plane in self.planes:
             away = centre.u - plane.u
             gap = min(plane.gap - float(plane.alpha @ away), max(centre.value, 0) / plane.slope)
-            gaps.append(gap - _DISTRUST * float(away @ away))
+            gaps.append(gap if isinstance(plane, Wall) else gap - _DISTRUST * float(away @ away))
         return np.array(gaps)
 
     def _corner(self) -> _Corner | None:
@@ -96,39 +98,32 @@ class Bundle:
         return _Corner(weights @ alphas, weights / np.array([plane.slope for plane in self.planes]))
 
     def _finish(self, corner: _Corner) -> None:
-        active = [plane for plane, weight in zip(self.planes, corner.multipliers, strict=True) if weight > 0]
-        if active:
+        if active := self._active(corner):
             self.found = Plane(corner.u, 0.0, -corner.u / corner.multipliers.sum())
-            self.sharp = any(length(plane.alpha - self.found.alpha) > 0.05 for plane in active)
+            self.sharp = any(isinstance(p, Wall) or length(p.alpha - self.found.alpha) > 0.05 for p in active)
 
-    def _wall(self, trial: Plane) -> Plane | None:
-        """The plane across which G jumps up between the centre and a trial point, if it does."""
-        centre, surface = self.centre, self.surface
-        step = trial.u - centre.u
-        # A kink leaves the trial's plane below G at the centre, and curvature leaves it little above.
-        excess = trial.value - float(trial.gradient @ step) - centre.value
-        suspect = excess > 3 * max(centre.slope, trial.slope) * length(step) + 10 * surface.differences.noise
-        if not suspect or surface.dimension > _MOST_JUMP_DIMENSIONS:
-            return None
+    def _boundary(self, trial: Plane) -> Plane | None:
+        """The plane that a trial point contributes: its own, or the wall before it. None if that was not found."""
+        jump = Jump(self.surface, self.centre, trial)
+        if (place := jump.place()) is None:
+            return trial
+        # A step along a known wall meets it at too flat an angle to find its normal.
+        step = trial.u - self.centre.u
+        known = [-plane.alpha for plane in self.planes if isinstance(plane, Wall)]
+        walls = (jump.wall(place, across) for across in (*known[-1:], step / length(step)))
+        return next((wall for wall in walls if wall is not None), None)
 
-        def has_jumped(u: Floats) -> bool:
-            misses = (abs(surface.value(u) - p.value - float(p.gradient @ (u - p.u))) for p in (trial, centre))
-            return next(misses) < next(misses)
+    def _renew_wall(self, corner: _Corner) -> bool:
+        """Replace a wall that holds the corner but was found elsewhere, since it may curve."""
+        centre = self.centre
+        for plane in self._active(corner):
+            if isinstance(plane, Wall) and length(plane.u - centre.u) > 2 * _NEARBY:
+                past = self.surface.plane(centre.u - _NEARBY * plane.alpha)
+                renewed = self._boundary(past) if past.usable else None
+                self.planes.remove(plane)
+                self.planes += [] if renewed is None else [renewed]
+                return True
+        return False
 
-        def locate(start: Floats, end: Floats) -> Floats:
-            while length(end - start) > _JUMP_WIDTH:
-                middle = (start + end) / 2
-                start, end = (start, middle) if has_jumped(middle) else (middle, end)
-            return start
-
-        on_wall, forward = locate(centre.u, trial.u), step / length(step)
-        sideways = np.linalg.svd(forward[None])[2][1:]
-        offset, normal = 1e-3, forward.copy()
-        for side in sideways:
-            start, end = (on_wall + offset * (side + reach * forward) for reach in (-100, 100))
-            if has_jumped(start) or not has_jumped(end):
-                return None
-            normal -= side * float((locate(start, end) - on_wall) @ forward) / offset
-        normal /= length(normal)
-        gradient = centre.slope * normal
-        return Plane(on_wall - _JUMP_MARGIN * normal, 0.0, gradient) if math.isfinite(gradient.sum()) else None
+    def _active(self, corner: _Corner) -> list[Plane]:
+        return [plane for plane, weight in zip(self.planes, corner.multipliers, strict=True) if weight > 0]

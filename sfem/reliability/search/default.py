@@ -80,7 +80,7 @@ def _line_search(surface: Surface, here: Plane, step: Floats, normal: Floats) ->
                     u = min(u, settle(surface, u, normal, here.slope, close, 3), key=merit)
             elif abs(value) < abs(here.value) or value * here.value < 0:
                 u = _along_step(surface, here, share * step, close)
-            if merit(u) < bar:
+            if merit(u) < bar or (approaching and abs(surface.value(u)) < abs(here.value) / 2):
                 return u
         share *= 0.5 if math.isnan(value) else 0.3
     return None

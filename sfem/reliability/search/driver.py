@@ -13,7 +13,8 @@ from sfem.reliability.search.default import default_steps
 from sfem.reliability.search.lines import crossing
 from sfem.reliability.search.papers import PAPERS
 from sfem.reliability.search.point import DesignPoint, Iterate
-from sfem.reliability.search.saddle import gradient_holds, lower_neighbour, refuse_wrong_gradient
+from sfem.reliability.search.probes import gradient_holds, second_look
+from sfem.reliability.search.saddle import lower_neighbour
 from sfem.reliability.search.scouting import leave_flat, look_for_crossing
 from sfem.reliability.search.surface import NotFound, Plane, Surface, length
 from sfem.reliability.search.verdict import accepted, not_found
@@ -22,6 +23,8 @@ MAX_ITERATIONS = 200
 # Past this distance Pf is below the smallest floating-point number.
 _FARTHEST = 40.0
 _FLAT_GAP = 100.0
+# Our own derivatives are checked against values only on a surface that bends this much more than the sphere.
+_SUSPICIOUS_BEND = 5.0
 
 
 class Search:
@@ -41,7 +44,7 @@ class Search:
         self.history: list[Iterate] = []
         self.curvature = Curvature()
         self._escapes: list[Floats] = []
-        self._straight = True
+        self._straight, self._sharpest = True, 0.0
 
     def run(self, here: Plane, first: Floats | None = None) -> DesignPoint:
         """From the plane at the start. `first` suggests where the default algorithm goes from there."""
@@ -88,7 +91,9 @@ class Search:
         for after in steps:
             self.record(after)
             self.curvature.learn(here, after, abs(after.beta) if abs(after.gap) < after.radius else after.radius)
-            self._straight = self._straight and length(after.alpha - here.alpha) < 0.02
+            turn, distance = length(after.alpha - here.alpha), length(after.u - here.u)
+            self._straight = self._straight and turn < 0.02
+            self._sharpest = max(self._sharpest, turn / max(distance, 1e-3))
             here = after
             if (final := self._stationary(here)) is not None:
                 return final, True
@@ -117,10 +122,9 @@ class Search:
         surface = self.surface
         if here.beta < -surface.slack(here):  # the far side of the failure domain
             return surface.plane(here.u / 2)
-        if not gradient_holds(surface, here):
-            if surface.measure_noise(here) and not surface.exact:
-                return surface.plane(here.u)
-            refuse_wrong_gradient(surface, here)
+        trusted = surface.has_hessian and self._sharpest * here.radius < _SUSPICIOUS_BEND
+        if not (trusted or gradient_holds(surface, here)) and (again := second_look(surface, here)) is not None:
+            return again
         if (lower := lower_neighbour(surface, here, self._straight)) is not None:
             return surface.plane(lower)
         slide = self.curvature.split(here.u, here.alpha)[0]
@@ -139,9 +143,8 @@ class Search:
     def _recover(self, here: Plane) -> DesignPoint | Plane:
         """After a stall: suspect noise, then a kink, then a dead end."""
         surface = self.surface
-        if here.usable and surface.measure_noise(here):
-            refuse_wrong_gradient(surface, here)
-            return surface.plane(here.u)
+        if here.usable and (again := second_look(surface, here)) is not None:
+            return again
         if self.algorithm == "default" and here.usable:
             bundle = Bundle(surface, here)
             for trial in bundle:

@@ -9,7 +9,7 @@ from sfem.problem import LimitState
 from sfem.reliability.search.driver import MAX_ITERATIONS, Search
 from sfem.reliability.search.linear_inputs import LinearInInputs
 from sfem.reliability.search.point import DesignPoint
-from sfem.reliability.search.saddle import probe_direction, probe_distance
+from sfem.reliability.search.probes import probe_direction, probe_distance
 from sfem.reliability.search.surface import NotFound, Plane, Surface, length
 from sfem.reliability.search.verdict import accepted
 

@@ -1,4 +1,4 @@
-"""Checks on a stationary point: that it is no saddle, and that its gradient can be believed."""
+"""The check that a stationary point is no saddle."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.core.errors import AnalysisError
+from sfem.reliability.search.probes import probe_direction, probe_distance
 from sfem.reliability.search.surface import Plane, Surface, fixed_directions, length
 
 Projection = Callable[[Floats], Floats]
@@ -15,51 +15,6 @@ Projection = Callable[[Floats], Floats]
 _WHOLE_BATCH = 12
 _BLOCK, _EXACT_ROUNDS, _DIFFERENCE_ROUNDS = 4, 12, 4
 _ALIKE = 0.02
-
-
-def probe_distance(surface: Surface, here: Plane) -> float:
-    """Far enough from the point for curvature to stand out from noise."""
-    scale = max(1.0, here.radius)
-    return min(max(0.1 * scale, math.sqrt(12 * scale * surface.blur(here))), scale / 2)
-
-
-def probe_direction(here: Plane) -> Floats:
-    direction = here.across(fixed_directions(2, len(here.u)))
-    longest: Floats = max(direction, key=length)
-    return longest / length(longest) if len(here.u) > 1 else here.alpha
-
-
-def gradient_holds(surface: Surface, here: Plane) -> bool:
-    """Whether values well to both sides show the slope that the gradient claims. Noise and rounding spoil that."""
-    if surface.function.has_hessian:
-        return True
-    directions = [probe_direction(here), *([here.alpha] if surface.exact else [])]
-    return all(_slope_holds(surface, here, direction) for direction in directions)
-
-
-def _slope_holds(surface: Surface, here: Plane, direction: Floats) -> bool:
-    # A direction at random meets only a part of the error.
-    allowed = (0.02 + 3 * surface.tilt()) / math.sqrt(max(surface.dimension - 1, 1))
-    far = probe_distance(surface, here)
-    # At a third of the distance a smooth function's cubic term has shrunk ninefold.
-    for distance in (far, far / 3, *([far / 30, far / 1000] if surface.exact else [])):
-        ahead, behind = surface.values(here.u + distance * np.array([direction, -direction]))
-        miss = abs((ahead - behind) / (2 * distance) - here.gradient @ direction) / here.slope
-        if not miss > allowed + 3 * surface.blur(here) / distance:
-            return True
-    return False
-
-
-def refuse_wrong_gradient(surface: Surface, here: Plane) -> None:
-    """For a gradient that outside code supplies, once noise has been measured."""
-    if surface.exact and here.usable and not gradient_holds(surface, here):
-        # Next to a kink the slopes differ with good reason, so a second place has to agree.
-        aside = surface.plane(here.u + 0.05 * fixed_directions(1, surface.dimension)[0])
-        if aside.usable and not gradient_holds(surface, aside):
-            raise AnalysisError(
-                f"the gradient given for {surface.function.name} does not match the differences of its values at "
-                f'{surface.function.describe(here.u)}. Correct it, or use gradient = "finite_difference"'
-            )
 
 
 def lower_neighbour(surface: Surface, here: Plane, straight: bool) -> Floats | None:
@@ -85,7 +40,7 @@ def _unstable_direction(surface: Surface, here: Plane, straight: bool) -> Floats
     """A direction in which the surface bends towards the origin more than the sphere through the point does."""
     count, project = surface.dimension - 1, here.across
     distance, to_sphere = probe_distance(surface, here), -here.radius / here.slope
-    if not surface.function.has_hessian:
+    if not surface.has_hessian:
         direction = probe_direction(here)
         offsets = distance * np.array([direction, -direction])
         bends = 2 * to_sphere * (surface.values(here.u + offsets) - here.value - offsets @ here.gradient) / distance**2
@@ -124,7 +79,7 @@ def _symmetric_subspace(here: Plane) -> tuple[int, Projection]:
 
 def _lanczos(surface: Surface, here: Plane, project: Projection, count: int) -> Floats | None:
     """Block Lanczos within the `count` directions that `project` keeps, until a saddle is found or ruled out."""
-    exact = surface.function.has_hessian
+    exact = surface.has_hessian
     width = 1 if not exact else count if count <= _WHOLE_BATCH else _BLOCK
     block = _orthonormal(project(fixed_directions(width, surface.dimension)))
     basis = products = block[:0]

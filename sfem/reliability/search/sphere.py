@@ -9,7 +9,8 @@ from sfem.problem import LimitState
 from sfem.reliability.search.curvature import Curvature
 from sfem.reliability.search.driver import MAX_ITERATIONS
 from sfem.reliability.search.point import InversePoint
-from sfem.reliability.search.saddle import gradient_holds, lower_neighbour, refuse_wrong_gradient
+from sfem.reliability.search.probes import gradient_holds, second_look
+from sfem.reliability.search.saddle import lower_neighbour
 from sfem.reliability.search.scouting import axes
 from sfem.reliability.search.surface import NotFound, Plane, Surface, fixed_directions, length
 from sfem.reliability.search.verdict import refuse_coarse_output
@@ -58,13 +59,11 @@ class _SphereSearch:
         while self.radius > 0 and here.usable:
             here = self._descend(here)
             stationary = self._is_stationary(here)
-            if not (stationary and gradient_holds(surface, here)):
-                measured = surface.measure_noise(here)
-                refuse_wrong_gradient(surface, here)
-                if measured:
-                    self.curvature.forget()
-                    here = self._count(surface.plane(here.u))
-                    continue
+            sound = stationary and (surface.has_hessian or gradient_holds(surface, here))
+            if not sound and (again := second_look(surface, here)) is not None:
+                self.curvature.forget()
+                here = self._count(surface.plane(self._onto(again.u)))
+                continue
             if not stationary:
                 raise self._failure(here, "and can go no further; there may be a kink")
             lower = lower_neighbour(surface, here, not self.curvature) if here.alpha @ here.u > 0 else None

@@ -103,6 +103,13 @@ class Surface:
         surface._record(_key(surface.origin), surface.origin, value)
         return surface
 
+    @property
+    def has_hessian(self) -> bool:
+        return self.exact and self.function.has_hessian
+
+    def give_up_exact_gradient(self) -> None:
+        self.exact, self.tolerance = False, max(self.tolerance, _DIFFERENCES_TOLERANCE)
+
     def value(self, u: Floats) -> float:
         if (key := _key(u)) not in self._known:
             self._record(key, u, self.function.value(u))
@@ -129,7 +136,7 @@ class Surface:
 
     def hessian_product(self, here: Plane, directions: Floats, step: float) -> Floats:
         """Exact where it can be, and otherwise from the gradients a `step` away."""
-        if self.function.has_hessian:
+        if self.has_hessian:
             return self.side * self.function.hessian_product(here.u, directions)
         planes = [self.plane(here.u + step * direction) for direction in directions]
         return np.array([np.where(np.isnan(p.value), np.nan, p.gradient - here.gradient) for p in planes]) / step

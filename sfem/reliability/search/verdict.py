@@ -35,6 +35,8 @@ def accepted(surface: Surface, here: Plane, slide: Floats, history: Sequence[Ite
             f"the design point of {name} lies on a kink or a jump, where one plane describes the failure domain badly: "
             "beta is its distance, but take Pf from system_form or from sampling"
         )
+    if surface.function.has_gradient and not surface.exact:
+        warnings.append(f"the gradient of {name} does not follow the trend of its values, so differences took its place")
     if accuracy > max(_DOUBTFUL_ACCURACY, 2 * surface.tolerance) * scale:
         warnings.append(
             f"the values of {name} are rounded or noisy by about {surface.differences.noise:.2g}, so beta is good to "
