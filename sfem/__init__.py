@@ -8,7 +8,8 @@ __version__ = "0.1.0"
 # Loaded on first use, so that `sfem --help` does not wait for numba and scipy.
 _HOMES = {
     "core.errors": "AnalysisError InputError SfemWarning",
-    "probability": "Exponential Frechet Gamma GumbelMax GumbelMin Lognormal Normal RandomField Rayleigh Uniform Weibull",
+    "probability": "Exponential Frechet Gamma GumbelMax GumbelMin Lognormal Normal Rayleigh Uniform Weibull "
+    "Measurement RandomField",
     "fem": "FormModel Load Mass Member Model Region Response Section Spring Support",
     "external": "Output Solver",
     "problem": "DesignVariable Problem System",

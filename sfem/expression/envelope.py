@@ -19,12 +19,13 @@ class Pieces(NamedTuple):
 class Envelope(Node):
     """One row that follows whichever of its pieces is in front. `memo` has computed this node at one point."""
 
-    def pieces(self, memo: Memo) -> Pieces:
+    def pieces(self, memo: Memo, rising: bool) -> Pieces | None:
+        """Those that this is the largest of, where `rising`, or else the smallest of."""
         raise NotImplementedError
 
-    def tied(self, memo: Memo) -> list[int]:
-        """The pieces that share the lead at this point; more than one is a tie."""
-        raise NotImplementedError
+    def repeated(self, memo: Memo) -> str:
+        """Names the pieces where two are the same in a way that leaves even theirs without a derivative."""
+        return ""
 
 
 class Largest(Envelope):
@@ -40,12 +41,8 @@ class Largest(Envelope):
     def adjoint(self, index: int, seed: Node) -> Node:
         return apply("where", _Leader(self.parents[0].rows, self.parents[0]), seed, 0.0)
 
-    def pieces(self, memo: Memo) -> Pieces:
-        return Pieces(self.parents[0], self.label)
-
-    def tied(self, memo: Memo) -> list[int]:
-        values = memo[self.parents[0]][:, 0]
-        return list(np.flatnonzero(values >= values.max() - TIE_TOLERANCE * np.abs(values).max()).tolist())
+    def pieces(self, memo: Memo, rising: bool) -> Pieces | None:
+        return Pieces(self.parents[0], self.label) if rising else None
 
 
 class _Leader(Node):

@@ -180,3 +180,8 @@ class Program:
                     waiting.add(node)
                 elif node not in memo:
                     memo[node] = node.compute(*[memo[parent] for parent in node.parents])
+
+
+def is_zero(node: Node) -> bool:
+    """Whether a node is known to be zero whatever the inputs."""
+    return isinstance(node, Constant) and node.is_all(0.0)

@@ -64,9 +64,16 @@ class Stack(Node):
         return gather(seed, np.arange(self._ends[index], self._ends[index + 1]))
 
 
+def _fuses_cheaply(outer: Any, inner: Any) -> bool:
+    """Whether the product has hardly more entries than `outer`. One map then spares computing unread rows."""
+    return bool(np.diff(inner.indptr)[outer.indices].sum() <= outer.nnz + min(inner.nnz, _DENSE_ENTRIES))
+
+
 def linear(matrix: Any, node: Node) -> Node:
     """matrix @ node, for a constant dense or sparse matrix."""
     matrix = sparse.csr_array(matrix)
+    if isinstance(node, Linear) and _fuses_cheaply(matrix, node.matrix):
+        return linear(matrix @ node.matrix, node.parents[0])
     if matrix.nnz == 0:
         return constant(np.zeros(matrix.shape[0]))
     return folded(Linear(matrix, node))
@@ -79,6 +86,8 @@ def gather(node: Node, indices: ArrayLike) -> Node:
         return gather(node.parents[0], node.indices[rows])
     if len(rows) == node.rows and np.array_equal(rows, np.arange(node.rows)):
         return node
+    if isinstance(node, Linear) and len(rows) < node.rows:
+        return linear(node.matrix[rows], node.parents[0])
     return folded(Gather(node, rows))
 
 

@@ -64,7 +64,7 @@ class Evaluator:
 
     def expression(self, text: str) -> LimitState:
         """Any expression of inputs and responses, such as an objective, with a limit state's derivatives."""
-        return LimitState(self, text, self.problem.graph.node_of(text))
+        return LimitState(self, text, self.problem.node_of(text))
 
     def at(self, problem: Problem) -> Evaluator:
         """An evaluator of `problem.at(...)` that adds to this one's counts."""

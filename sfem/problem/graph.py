@@ -8,6 +8,8 @@ import numpy as np
 
 from sfem.core.errors import InputError, unknown
 from sfem.expression import (
+    RUN,
+    BlackBox,
     Envelope,
     Expression,
     Input,
@@ -32,13 +34,14 @@ class ProblemGraph:
         self.inputs: dict[Group, dict[str, Input]] = {"random": {}, "design": {}, "constants": {}}
         self.per_element: set[str] = set()
         self.responses: dict[str, Node] = {}
+        self.amounts: dict[str, Node] = {}  # see Problem.node_of
         self.limit_states: dict[str, Node] = {}  # systems too
         self.expressions: dict[str, Expression] = {}  # of the limit states that have one
         self._built: dict[tuple[Any, ...], Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         # A program lists parents first, which keeps pickle from recursing down a deep graph.
-        order = Program([*self.responses.values(), *self.limit_states.values()])
+        order = Program([RUN, *self.responses.values(), *self.limit_states.values()])
         return {"_order": order, **self.__dict__, "_built": {}}
 
     @property
@@ -51,7 +54,7 @@ class ProblemGraph:
             return self.responses[name]
         if name in self.per_element:
             raise InputError(f"{name!r} has one value per element, so only the model or the solver can use it")
-        for group in self.inputs.values():
+        for group in (*self.inputs.values(), self.amounts):
             if name in group:
                 return group[name]
         raise unknown("name", name, [*self.responses, *self.named_inputs])
@@ -64,10 +67,17 @@ class ProblemGraph:
         names = self.expressions[limit_state].names if limit_state in self.expressions else ()
         return {name: node for name in names if isinstance(node := self.responses.get(name), Envelope)}
 
+    def with_response(self, limit_state: str, response: str, node: Node) -> Node:
+        """A limit state's expression with another node in a response's place."""
+
+        def build() -> Node:
+            return self.expressions[limit_state].build(lambda name: node if name == response else self.lookup(name))
+
+        return self._once(("with", limit_state, response, node), build)  # type: ignore[no-any-return]
+
     def _once(self, key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
-        if key not in self._built:
-            self._built[key] = build()
-        return self._built[key]
+        # Threads may build the same thing at once; all must then get the same one.
+        return self._built[key] if key in self._built else self._built.setdefault(key, build())
 
     def _sources(self, *groups: Group) -> list[Node]:
         return [node for group in groups for node in self.inputs[group].values()]
@@ -79,6 +89,16 @@ class ProblemGraph:
     def has_gradient(self, node: Node) -> bool:
         sources = self._sources(*self.inputs)
         return bool(self._once(("has_gradient", node), lambda: differentiable([node], sources)))
+
+    def has_tangent(self, node: Node) -> bool:
+        """A black box with its own gradient gives adjoints, but no slopes of many rows at once."""
+        return not any(isinstance(step, BlackBox) for step in self.values([node]).steps)
+
+    def slope_by(self, node: Node, response: Node) -> Program:
+        """Gives the derivative of a limit state by one of its responses."""
+        return self._once(  # type: ignore[no-any-return]
+            ("slope", node, response), lambda: Program(pull_back([node], [constant(1.0)], [response]))
+        )
 
     def has_hessian(self, node: Node) -> bool:
         def check() -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sfem.core.arrays import Floats
 from sfem.expression import Memo, Node, evaluate, parse
+from sfem.problem.branches import Branch, find_branches
 
 if TYPE_CHECKING:
     from sfem.problem.evaluator import Evaluator
@@ -96,7 +97,11 @@ class LimitState:
         referred = self.space.referred_names(_names_in)
         if not referred:
             return {}
-        by_parameter = self.space.parameter_derivatives(u, self.gradient(u) if gradient is None else gradient)
+        by_parameter = self.space.parameter_derivatives(
+            u,
+            self.gradient(u) if gradient is None else gradient,
+            functools.partial(self.physical_gradient, u) if self.has_gradient else None,
+        )
         numbers = self.evaluator.problem.numbers
         slopes = {}
         for name in referred:
@@ -107,12 +112,16 @@ class LimitState:
                 for change in (step, -step)
             )
             slopes[name] = sum(
-                slope * (above[owner][key] - below[owner][key]) / (2 * step)
+                derivatives[key] * (above[owner][key] - below[owner][key]) / (2 * step)
                 for owner, derivatives in by_parameter.items()
-                for key, slope in derivatives.items()
+                for key in derivatives
                 if above[owner][key] != below[owner][key]
             )
         return slopes
+
+    def branches(self) -> list[Branch]:
+        """The smooth limit states that this one is the series system of, likeliest first; often there are none."""
+        return find_branches(self)
 
     def describe(self, u: Floats) -> str:
         """A point in the user's terms, with the cause of the latest undefined value where one is known."""

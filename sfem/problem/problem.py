@@ -16,7 +16,7 @@ from sfem.core.checking import validate
 from sfem.core.errors import InputError, unknown, within
 from sfem.core.sites import Sites
 from sfem.core.values import Number
-from sfem.expression import RUN, Input, Memo, Run, check_name, evaluate, parse
+from sfem.expression import RUN, Input, Memo, Node, Run, check_name, evaluate, parse
 from sfem.probability import RandomField, StandardSpace
 from sfem.problem.design_space import DesignBlock, DesignSpace, DesignVariable
 from sfem.problem.functions import PythonFunction
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from sfem.fem import FormModel, Model, Response, Structure
 
 Function = Callable[..., Any]
+_AMOUNTS = {"volume": "volume", "weight": "mass"}
 
 
 class Problem:
@@ -81,7 +82,7 @@ class Problem:
         sited = {name: (field, self._sites(name)) for name, field in fields.items()}
         numbers = functools.partial(evaluate, numbers=self.constants | starts)
         self.space = StandardSpace(variables, correlation, sited, numbers)
-        self.design_space = self._lay_out_design(starts)
+        self.design_space = self._lay_out_design()
         self.design_vector: Floats = self.design_space.start
 
         self.graph = self._input_graph(fields)
@@ -115,9 +116,10 @@ class Problem:
             )
         return sites
 
-    def _lay_out_design(self, starts: Mapping[str, float]) -> DesignSpace:
+    def _lay_out_design(self) -> DesignSpace:
         means = {name: self.space.means[rows] for name, rows in self.space.rows.items()}
-        nominal = means | {name: np.array([value]) for name, value in (self.constants | dict(starts)).items()}
+        numbers = self.constants | dict.fromkeys(self.design_variables, np.nan)
+        nominal = means | {name: np.array([value]) for name, value in numbers.items()}
         blocks = {}
         for name, variable in self.design_variables.items():
             with within(f"design.{name}"):
@@ -175,7 +177,9 @@ class Problem:
                     graph.limit_states[name] = graph.expressions[name].build(graph.lookup)
                 elif callable(limit_state):
                     offered = graph.named_inputs | graph.responses
-                    graph.limit_states[name] = PythonFunction(limit_state, offered, vectorized, gradients.get(name))
+                    graph.limit_states[name] = PythonFunction(
+                        limit_state, offered, vectorized, gradients.get(name), journal
+                    )
                 else:
                     raise InputError(f"expected an expression in quotes, got {limit_state!r:.80}")
         for name, system in self.systems.items():
@@ -185,6 +189,15 @@ class Problem:
                 for member in {member for cut in system.minimal_cut_sets for member in cut} - given.keys():
                     raise unknown("limit state", member, given)
                 graph.limit_states[name] = system.node(graph.limit_states.__getitem__)
+
+    def node_of(self, text: str) -> Node:
+        """An expression's node. `volume` and `weight` (the mass) of the model need not be declared as responses."""
+        if self.structure is not None:
+            for name in (
+                set(parse(text).names) & _AMOUNTS.keys() - self.graph.responses.keys() - self.graph.named_inputs.keys()
+            ):
+                self.graph.amounts.setdefault(name, self.structure.amount(_AMOUNTS[name]))
+        return self.graph.node_of(text)
 
     @property
     def warnings(self) -> tuple[str, ...]:

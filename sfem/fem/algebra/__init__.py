@@ -1,0 +1,1 @@
+"""Matrices as sums of constant terms, and their solves and eigenvalues as steps of the graph."""

@@ -1,0 +1,143 @@
+"""Eigenvalues as steps of the graph, with first and second derivatives."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.expression import Envelope, Memo, Node, Pieces, stack, total
+from sfem.fem.algebra.equilibrium import Stiffness, Stiffnesses
+from sfem.fem.algebra.matrix_sum import MatrixSum
+from sfem.fem.algebra.spectrum import Spectrum
+
+# How many modes above the one asked for may overtake it.
+_RIVALS = 3
+
+
+class Pencil(Node):
+    """M x = mu K x. Its value is a `Spectrum` per sample, which finds `count` eigenvalues in one go."""
+
+    def __init__(self, stiffness: Stiffness, matrix: MatrixSum, coefficients: Node, count: int) -> None:
+        super().__init__(0, stiffness, coefficients)
+        self.stiffness, self.matrix, self.coefficients, self.count = stiffness, matrix, coefficients, count
+
+    def compute(self, stiffnesses: Stiffnesses, coefficients: Floats) -> list[Spectrum]:
+        last = coefficients.shape[1] - 1
+        return [
+            Spectrum(stiffnesses, sample, self.matrix, coefficients[:, min(sample, last)], self.count)
+            for sample in range(max(stiffnesses.samples, last + 1))
+        ]
+
+
+class _Pair:
+    """One eigenvalue with its vector: number `index`, or the one among `index` + 1 that is most like `shape`."""
+
+    def __init__(self, spectrum: Spectrum, index: int, shape: Floats | None) -> None:
+        self.spectrum = spectrum
+        pairs = spectrum.largest(index + 1)
+        self.index, self.vector = index, pairs.vectors[:, index]
+        if shape is not None and np.isfinite(pairs.values).all():
+            likeness = (spectrum.matrix.assembled(spectrum.coefficients) @ shape) @ pairs.vectors
+            self.index = int(np.argmax(np.abs(likeness)))
+            # At a tie any mixture is an eigenvector: take the one nearest to the shape.
+            tied = pairs.tied_with(self.index)
+            self.vector = pairs.vectors[:, tied] @ likeness[tied] / np.linalg.norm(likeness[tied])
+        self.value = float(pairs.values[self.index])
+
+    @cached_property
+    def solve(self) -> Callable[[Floats], Floats]:
+        if not self.value > 0:
+            return lambda loads: np.full(loads.shape, np.nan)
+        pairs = self.spectrum.largest(self.index + 1 + _RIVALS)
+        return self.spectrum.response_solver(self.value, pairs.vectors[:, pairs.tied_with(self.index)])
+
+
+class _Choice(Node):
+    def __init__(self, pencil: Pencil, index: int, shape: Floats | None) -> None:
+        super().__init__(0, pencil)
+        self.index, self.shape = index, shape
+
+    def compute(self, spectra: list[Spectrum]) -> list[_Pair]:
+        return [_Pair(spectrum, self.index, self.shape) for spectrum in spectra]
+
+
+class _Eigenvalue(Node):
+    def __init__(self, pencil: Pencil, index: int, shape: Floats | None = None) -> None:
+        super().__init__(1, _Choice(pencil, index, shape), pencil.stiffness.coefficients, pencil.coefficients)
+        self.pencil = pencil
+        self.vector = _Eigenvector(self)
+
+    def compute(self, pairs: list[_Pair], *_: Floats) -> Floats:
+        return np.array([[pair.value for pair in pairs]])
+
+    def adjoint(self, index: int, seed: Node) -> Node | None:
+        """d mu = x' (dM - mu dK) x."""
+        if index == 1:
+            return -(seed * self) * self.pencil.stiffness.matrix.contract(self.vector, self.vector)
+        return seed * self.pencil.matrix.contract(self.vector, self.vector) if index == 2 else None
+
+
+class _Eigenvector(Node):
+    def __init__(self, eigenvalue: _Eigenvalue) -> None:
+        super().__init__(eigenvalue.pencil.matrix.size, *eigenvalue.parents)
+        self.eigenvalue = eigenvalue
+
+    def compute(self, pairs: list[_Pair], *_: Floats) -> Floats:
+        return pairs[0].vector[:, None]
+
+    def adjoint(self, index: int, seed: Node) -> Node | None:
+        """dx = (mu K - M)^+ (dM - mu dK) x - x (x' dK x) / 2."""
+        pencil, response = self.eigenvalue.pencil, _Response(self.rows, self.parents[0], seed)
+        if index == 1:
+            return pencil.stiffness.matrix.contract(-self.eigenvalue * response - 0.5 * total(seed * self) * self, self)
+        return pencil.matrix.contract(response, self) if index == 2 else None
+
+
+class _Response(Node):
+    differentiable = False
+
+    def compute(self, pairs: list[_Pair], loads: Floats) -> Floats:
+        return pairs[0].solve(loads)
+
+
+class ModalValue(Envelope):
+    """factor * mu ** -power of the mode with a given number. Its pieces follow each mode's shape instead."""
+
+    def __init__(self, pencil: Pencil, mode: int, factor: float, power: float) -> None:
+        self.pencil, self.index, self.factor, self.power = pencil, mode - 1, factor, power
+        super().__init__(1, self._from(_Eigenvalue(pencil, self.index)))
+
+    def _from(self, eigenvalues: Node) -> Node:
+        return self.factor * eigenvalues**-self.power
+
+    def compute(self, value: Floats) -> Floats:
+        return value
+
+    def adjoint(self, index: int, seed: Node) -> Node:
+        return seed
+
+    def repeated(self, memo: Memo) -> str:
+        tied = memo[self.pencil][0].largest(self.index + 1 + _RIVALS).tied_with(self.index)
+        return (
+            f"modes {' and '.join(str(index + 1) for index in tied)} have the same eigenvalue" if len(tied) > 1 else ""
+        )
+
+    def pieces(self, memo: Memo, rising: bool) -> Pieces | None:
+        spectrum: Spectrum = memo[self.pencil][0]
+        count = self.index + 1 + _RIVALS
+        while (pairs := spectrum.largest(count)).values[self.index] > 0 and count - 1 in pairs.tied_with(self.index):
+            count *= 2
+        shapes = pairs.vectors.copy()
+        # Tied vectors are an arbitrary mixture. Those that an uneven change of the stiffness keeps apart are the ones
+        # that a search will meet, such as a square column's bending about either axis.
+        uneven = spectrum.coefficients * np.random.default_rng(0).uniform(-1, 1, len(spectrum.coefficients))
+        for tied in {tuple(pairs.tied_with(index)) for index in np.flatnonzero(pairs.values > 0)}:
+            if len(tied) > 1:
+                mixed = pairs.vectors[:, tied]
+                shapes[:, tied] = mixed @ np.linalg.eigh(mixed.T @ (spectrum.matrix.assembled(uneven) @ mixed))[1]
+        rivals = range(self.index + 1) if rising else range(self.index, np.count_nonzero(pairs.values[:count] > 0))
+        if len(rivals) < 2:
+            return None
+        followed = [_Eigenvalue(self.pencil, count - 1, shapes[:, index]) for index in rivals]
+        return Pieces(self._from(stack(followed)), [f"mode {index + 1}" for index in rivals].__getitem__)

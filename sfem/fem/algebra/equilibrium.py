@@ -1,0 +1,77 @@
+"""K u = f as steps of the graph. The solution, its adjoint and all higher derivatives share one factorisation."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.expression import RUN, Node, Run, gather
+from sfem.fem.algebra.factorisation import Factorisation, Factoriser
+from sfem.fem.algebra.matrix_sum import MatrixSum
+
+
+class Stiffnesses:
+    """The stiffness matrix of each sample in a batch; factorised when first needed."""
+
+    def __init__(self, factoriser: Factoriser, coefficients: Floats, run: Run) -> None:
+        self.factoriser, self.coefficients, self.run = factoriser, coefficients, run
+        self.samples: int = coefficients.shape[1]
+
+    @cached_property
+    def _only(self) -> Factorisation:
+        return Factorisation(self.factoriser, self.coefficients[:, 0], self.run)
+
+    def factorisation(self, sample: int = 0) -> Factorisation:
+        """Kept only where all samples share it, so that a batch's memory stays small."""
+        return (
+            self._only if self.samples == 1 else Factorisation(self.factoriser, self.coefficients[:, sample], self.run)
+        )
+
+    def solve(self, loads: Floats) -> Floats:
+        """For loads (cases, unknowns, batch)."""
+        if self.samples > 1:
+            return self.factoriser.solve_samples(self.coefficients, loads, self.run)
+        if len(loads) == 1:
+            return self._only.solve(loads[0])[None]
+        return np.array([self._only.solve(case) for case in loads])
+
+
+class Stiffness(Node):
+    """Its value is a `Stiffnesses`. Derivatives pass it by: its users take the coefficients as a parent too."""
+
+    def __init__(self, matrix: MatrixSum, coefficients: Node) -> None:
+        super().__init__(0, RUN, coefficients)
+        self.matrix, self.coefficients, self.factoriser = matrix, coefficients, Factoriser(matrix)
+
+    def compute(self, run: Run, coefficients: Floats) -> Stiffnesses:
+        return Stiffnesses(self.factoriser, coefficients, run)
+
+
+class Solve(Node):
+    """The solutions for load vectors that stand one below the other."""
+
+    def __init__(self, stiffness: Stiffness, loads: Node) -> None:
+        super().__init__(loads.rows, stiffness, stiffness.coefficients, loads)
+        self._stiffness = stiffness
+        self._adjoints: dict[Node, Solve] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_adjoints": {}}
+
+    def case(self, index: int) -> Node:
+        size = self._stiffness.matrix.size
+        return gather(self, np.arange(index * size, (index + 1) * size))
+
+    def compute(self, stiffnesses: Stiffnesses, _: Floats, loads: Floats) -> Floats:
+        return stiffnesses.solve(loads.reshape(-1, self._stiffness.matrix.size, loads.shape[1])).reshape(self.rows, -1)
+
+    def adjoint(self, index: int, seed: Node) -> Node | None:
+        if index == 0:
+            return None
+        # Both parents need the same adjoint solve.
+        adjoint = self._adjoints.setdefault(seed, Solve(self._stiffness, seed))
+        if index == 2:
+            return adjoint
+        matrix = self._stiffness.matrix
+        shares = [matrix.contract(adjoint.case(case), self.case(case)) for case in range(self.rows // matrix.size)]
+        return -sum(shares[1:], shares[0])

@@ -1,0 +1,157 @@
+"""Compiled assembly, sparse LDL' factorisation and substitution, for one sample or for a vector of them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numba
+import numpy as np
+
+from sfem.core.arrays import Floats, Ints
+from sfem.fem.algebra.lanes import WIDTH, inverse_if_positive, load, store, zero_like
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compiled(function: F) -> F:
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)  # type: ignore[no-any-return]
+    except RuntimeError:  # Neither the package's folder nor the user's cache folder can be written.
+        return numba.njit(**options)(function)  # type: ignore[no-any-return]
+
+
+class Scatter(NamedTuple):
+    """Entry s of a matrix is the sum of weight times coefficient over start[s] <= i < start[s + 1]."""
+
+    start: Ints
+    term: Ints
+    weight: Floats
+
+
+class Elimination(NamedTuple):
+    """The factor's pattern. Step j eliminates unknown[column_start[j]], whose column lists the unknowns it touches."""
+
+    column_start: Ints
+    unknown: Ints
+    # For step j, the earlier steps that touch its unknown, and where in their columns.
+    update_start: Ints
+    update_step: Ints
+    update_slot: Ints
+
+
+@_compiled
+def assemble(scatter: Scatter, coefficients: Floats, entries: Floats) -> None:
+    start, term, weight = scatter
+    for slot in range(len(start) - 1):
+        entry = zero_like(entries)
+        for i in range(start[slot], start[slot + 1]):
+            entry = entry + weight[i] * load(coefficients, term[i], 0)
+        store(entries, slot, 0, entry)
+
+
+@_compiled
+def factorise(pattern: Elimination, factor: Floats, diagonal: Floats, work: Floats) -> None:
+    """Turns the assembled `factor` into L D in place, but with 1 / pivot in the pivots' slots, NaN if not positive."""
+    column_start, unknown, update_start, update_step, update_slot = pattern
+    for step in range(len(column_start) - 1):
+        first, end = column_start[step], column_start[step + 1]
+        store(diagonal, unknown[first], 0, load(factor, first, 0))
+        for slot in range(first, end):
+            store(work, unknown[slot], 0, load(factor, slot, 0))
+        for i in range(update_start[step], update_start[step + 1]):
+            earlier = update_step[i]
+            multiplier = load(factor, update_slot[i], 0) * load(factor, column_start[earlier], 0)
+            for slot in range(update_slot[i], column_start[earlier + 1]):
+                store(work, unknown[slot], 0, load(work, unknown[slot], 0) - multiplier * load(factor, slot, 0))
+        for slot in range(first, end):
+            store(factor, slot, 0, load(work, unknown[slot], 0))
+        store(factor, first, 0, inverse_if_positive(load(factor, first, 0)))
+
+
+@_compiled
+def substitute(pattern: Elimination, factor: Floats, diagonal: Floats, x: Floats, energies: Floats) -> None:
+    """Solves in place. `energies` gets u' K u and u' diag(K) u, whose ratio tells how many digits rounding costs."""
+    column_start, unknown = pattern.column_start, pattern.unknown
+    steps = len(column_start) - 1
+    energy, diagonal_energy = zero_like(x), zero_like(x)
+    for step in range(steps):
+        first = column_start[step]
+        reduced = load(x, unknown[first], 0)
+        scaled = reduced * load(factor, first, 0)
+        energy = energy + reduced * scaled
+        for slot in range(first + 1, column_start[step + 1]):
+            store(x, unknown[slot], 0, load(x, unknown[slot], 0) - scaled * load(factor, slot, 0))
+    for step in range(steps - 1, -1, -1):
+        first = column_start[step]
+        remainder = load(x, unknown[first], 0)
+        for slot in range(first + 1, column_start[step + 1]):
+            remainder = remainder - load(x, unknown[slot], 0) * load(factor, slot, 0)
+        value = remainder * load(factor, first, 0)
+        store(x, unknown[first], 0, value)
+        diagonal_energy = diagonal_energy + value * value * load(diagonal, unknown[first], 0)
+    store(energies, 0, 0, energy)
+    store(energies, 1, 0, diagonal_energy)
+
+
+@_compiled
+def _take(source: Floats, first: int, block: Floats) -> None:
+    """WIDTH columns from `first` on. The last column stands in for those past the end."""
+    last = source.shape[1] - 1
+    for row in range(len(block)):
+        if first + WIDTH - 1 <= last:
+            store(block, row, 0, load(source, row, first))
+        else:
+            for lane in range(WIDTH):
+                block[row, lane] = source[row, min(first + lane, last)]
+
+
+@_compiled
+def _put(block: Floats, first: int, target: Floats) -> None:
+    for row in range(len(block)):
+        if first + WIDTH <= target.shape[1]:
+            store(target, row, first, load(block, row, 0))
+        else:
+            for lane in range(target.shape[1] - first):
+                target[row, first + lane] = block[row, lane]
+
+
+@_compiled
+def substitute_columns(
+    pattern: Elimination, factor: Floats, diagonal: Floats, x: Floats, energies: Floats, work: Floats, sums: Floats
+) -> None:
+    """`substitute` for one matrix and the many columns of `x`."""
+    for first in range(0, x.shape[1], WIDTH):
+        _take(x, first, work)
+        substitute(pattern, factor, diagonal, work, sums)
+        _put(work, first, x)
+        _put(sums, first, energies)
+
+
+@_compiled
+def solve_samples(
+    scatter: Scatter,
+    pattern: Elimination,
+    coefficients: Floats,
+    loads: Floats,
+    solutions: Floats,
+    energies: Floats,
+    scratch: tuple[Floats, ...],
+) -> None:
+    """Assembles, factorises and solves each sample, a column, for the load cases (cases, unknowns, samples)."""
+    block, factor, diagonal, work, sums = scratch
+    for first in range(0, solutions.shape[2], WIDTH):
+        _take(coefficients, first, block)
+        assemble(scatter, block, factor)
+        factorise(pattern, factor, diagonal, work)
+        for case in range(len(loads)):
+            _take(loads[case], first, work)
+            substitute(pattern, factor, diagonal, work, sums)
+            _put(work, first, solutions[case])
+            _put(sums, first, energies[case])
+
+
+def lane_scratch(rows: int) -> Floats:
+    """(rows, WIDTH), starting on a cache line so that no vector straddles two."""
+    raw = np.empty(rows * WIDTH + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + rows * WIDTH].reshape(rows, WIDTH)

@@ -1,0 +1,147 @@
+"""A symmetric matrix as the sum of constant terms times coefficients, on a fixed sparsity pattern."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sfem.core.arrays import Floats, Ints
+from sfem.expression import Node, gather, linear, scatter
+from sfem.fem.algebra.kernels import Scatter, assemble
+
+
+def as_scatter(weights: Any) -> Scatter:
+    # Unsigned indices spare the kernels a test for negative ones.
+    return Scatter(weights.indptr.astype(np.uint32), weights.indices.astype(np.uint32), weights.data)
+
+
+def _products(matrix: Any, left: Ints, right: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    """For each k, every entry of row left[k] times every entry of row right[k]: (k, column, column, product)."""
+    counts = np.diff(matrix.indptr)
+    pairs = counts[left] * counts[right]
+    owner = np.repeat(np.arange(len(left)), pairs)
+    first, second = np.divmod(np.arange(len(owner)) - (np.cumsum(pairs) - pairs)[owner], counts[right][owner])
+    first, second = first + matrix.indptr[left][owner], second + matrix.indptr[right][owner]
+    return owner, matrix.indices[first], matrix.indices[second], matrix.data[first] * matrix.data[second]
+
+
+def _by_entry(size: int, rows: Ints, columns: Ints, terms: Ints, values: Floats, count: int) -> tuple[Ints, Ints, Any]:
+    keys = np.minimum(rows, columns).astype(np.int64) * size + np.maximum(rows, columns)
+    distinct, entry = np.unique(keys, return_inverse=True)
+    return distinct // size, distinct % size, sparse.csr_array((values, (entry, terms)), shape=(len(distinct), count))
+
+
+class MatrixSum:
+    """`weights` (entries, terms) gives the entries (rows, columns) of the upper triangle from the coefficients.
+
+    Where every term is b b', `modes` holds the rows b. Products then go through the deformations b' u, which keeps
+    the digits that the large, cancelling entries of a finely divided beam would cost.
+    """
+
+    def __init__(self, size: int, rows: Ints, columns: Ints, weights: Any, modes: Any = None) -> None:
+        self.size, self.rows, self.columns, self.weights, self.modes = size, rows, columns, weights, modes
+        self.terms: int = weights.shape[1]
+
+    @classmethod
+    def of_modes(cls, modes: Any) -> MatrixSum:
+        modes = sparse.csr_array(modes)
+        modes.eliminate_zeros()
+        count, size = modes.shape
+        term, row, column, value = _products(modes, np.arange(count), np.arange(count))
+        upper = row <= column
+        return cls(size, *_by_entry(size, row[upper], column[upper], term[upper], value[upper], count), modes)
+
+    @classmethod
+    def of_elements(cls, size: int, dofs: Ints, matrices: Floats) -> MatrixSum:
+        """One term per element, from its unknowns (elements, k) and its symmetric matrix (elements, k, k)."""
+        i, j = np.triu_indices(dofs.shape[1])
+        rows, columns = dofs[:, i], dofs[:, j]
+        # A collapsed element names a node twice, and both halves of such an entry land on the diagonal.
+        values = matrices[:, i, j] * (1 + ((rows == columns) & (i != j)))
+        terms = np.repeat(np.arange(len(dofs)), len(i))
+        return cls(size, *_by_entry(size, rows.ravel(), columns.ravel(), terms, values.ravel(), len(dofs)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[MatrixSum]) -> MatrixSum:
+        """The terms of all parts, in order."""
+        parts = [part for part in parts if part.terms] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
+        if all(part.modes is not None for part in parts):
+            return cls.of_modes(sparse.vstack([part.modes for part in parts]))
+        rows, columns = (np.concatenate([getattr(part, name) for part in parts]) for name in ("rows", "columns"))
+        weights = sparse.block_diag([part.weights for part in parts], format="csr")
+        rows, columns, merge = _by_entry(
+            parts[0].size, rows, columns, np.arange(len(rows)), np.ones(len(rows)), len(rows)
+        )
+        return cls(parts[0].size, rows, columns, sparse.csr_array(merge @ weights))
+
+    def reduced(self, basis: Any) -> MatrixSum:
+        """basis' K basis."""
+        if self.modes is not None:
+            return MatrixSum.of_modes(self.modes @ basis)
+        entry, row, column, value = _products(sparse.csr_array(basis), self.rows, self.columns)
+        on_diagonal = (self.rows == self.columns)[entry]
+        value = value * np.where(on_diagonal, row <= column, 1 + (row == column))
+        rows, columns, merge = _by_entry(basis.shape[1], row, column, entry, value, len(self.rows))
+        return MatrixSum(basis.shape[1], rows, columns, sparse.csr_array(merge @ self.weights))
+
+    @cached_property
+    def _scatter(self) -> Scatter:
+        return as_scatter(self.weights)
+
+    @cached_property
+    def _both_triangles(self) -> Any:
+        """The whole pattern, holding the number of each entry in the upper triangle, from 1."""
+        numbers, off = np.arange(1, len(self.rows) + 1), self.rows != self.columns
+        places = np.concatenate([self.rows, self.columns[off]]), np.concatenate([self.columns, self.rows[off]])
+        pattern = sparse.csc_array((np.concatenate([numbers, numbers[off]]), places), shape=(self.size, self.size))
+        pattern.indices, pattern.indptr = pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
+        return pattern
+
+    def entries(self, coefficients: Floats) -> Floats:
+        """The upper triangle's entries."""
+        entries = np.empty(len(self.rows))
+        assemble(self._scatter, np.ascontiguousarray(coefficients), entries)
+        return entries
+
+    def with_entries(self, entries: Floats) -> Any:
+        pattern = self._both_triangles
+        return sparse.csc_array((entries[pattern.data - 1], pattern.indices, pattern.indptr), shape=pattern.shape)
+
+    def assembled(self, coefficients: Floats) -> Any:
+        return self.with_entries(self.entries(coefficients))
+
+    def dense(self, coefficients: Floats) -> Floats:
+        matrix = np.zeros((self.size, self.size))
+        matrix[self.rows, self.columns] = matrix[self.columns, self.rows] = self.entries(coefficients)
+        return matrix
+
+    def energies(self, coefficients: Floats, vectors: Floats) -> Floats:
+        """v' K v for each column."""
+        if self.modes is not None:
+            return coefficients @ (self.modes @ vectors) ** 2  # type: ignore[no-any-return]
+        return np.einsum("ij,ij->j", vectors, self.assembled(coefficients) @ vectors)  # type: ignore[no-any-return]
+
+    def times(self, coefficients: Node, vector: Node) -> Node:
+        """K u."""
+        if self.modes is not None:
+            return linear(self.modes.T, coefficients * linear(self.modes, vector))
+        entries = linear(self._halved_diagonal, coefficients)
+        upper = scatter(entries * gather(vector, self.columns), self.rows, self.size)
+        return upper + scatter(entries * gather(vector, self.rows), self.columns, self.size)
+
+    def contract(self, left: Node, right: Node) -> Node:
+        """left' K(t) right for every term t: the derivative of left' K right by the coefficients."""
+        if self.modes is not None:
+            return linear(self.modes, left) * linear(self.modes, right)
+        pairs = gather(left, self.rows) * gather(right, self.columns)
+        return linear(self._halved_diagonal.T, pairs + gather(left, self.columns) * gather(right, self.rows))
+
+    @cached_property
+    def _halved_diagonal(self) -> Any:
+        return sparse.diags_array(np.where(self.rows == self.columns, 0.5, 1.0)) @ self.weights

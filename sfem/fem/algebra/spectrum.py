@@ -1,0 +1,132 @@
+"""The largest eigenvalues of M x = mu K x. Frequencies and buckling factors both follow from 1 / mu.
+
+In this form M may be singular, as with point masses, or indefinite, as a geometric stiffness is.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
+
+from sfem.core.arrays import Floats, Ints
+from sfem.expression.envelope import TIE_TOLERANCE
+from sfem.fem.algebra.equilibrium import Stiffnesses
+from sfem.fem.algebra.matrix_sum import MatrixSum
+
+# Up to this size the dense eigensolver is the quicker one.
+_DENSE_SIZE = 160
+_MOST_RESTARTS = 300
+# An eigenvalue this small beside the largest is a zero: a motion without mass, or one that the loads cannot buckle.
+_ZERO = 1e-13
+
+
+class Eigenpairs(NamedTuple):
+    values: Floats  # falling; 0 where there is no further positive one, NaN where they could not be found
+    vectors: Floats  # columns with x' K x = 1
+
+    def tied_with(self, index: int) -> Ints:
+        return np.flatnonzero(np.abs(self.values - self.values[index]) <= TIE_TOLERANCE * self.values[index])
+
+
+class Spectrum:
+    """Of one sample."""
+
+    def __init__(
+        self, stiffnesses: Stiffnesses, sample: int, other: MatrixSum, coefficients: Floats, count: int
+    ) -> None:
+        self._stiffnesses, self._sample, self._other, self._count = stiffnesses, sample, other, count
+        self.matrix = stiffnesses.factoriser.matrix
+        self.coefficients = stiffnesses.coefficients[:, min(sample, stiffnesses.samples - 1)]
+        self._other_coefficients = coefficients
+        self._found = Eigenpairs(np.zeros(0), np.zeros((other.size, 0)))
+
+    def largest(self, count: int) -> Eigenpairs:
+        """At least `count` pairs."""
+        if len(self._found.values) < count:
+            self._found = self._solve(max(count, self._count))
+        return self._found
+
+    def _solve(self, count: int) -> Eigenpairs:
+        size = self.matrix.size
+        values, vectors = np.zeros(count), np.zeros((size, count))
+        if not np.isfinite(self.coefficients.sum() + self._other_coefficients.sum()):
+            return Eigenpairs(values + np.nan, vectors + np.nan)
+        if not self._other_coefficients.any() or (
+            self._other.modes is not None and self._other_coefficients.max() <= 0
+        ):
+            return Eigenpairs(values, vectors)
+        try:
+            found = self._dense(min(count, size)) if size <= max(_DENSE_SIZE, 4 * count) else self._lanczos(count)
+        except (linalg.LinAlgError, ArpackError) as error:
+            self._stiffnesses.run.undefined_cause = f"the eigenvalues were not found: {error}"
+            return Eigenpairs(values + np.nan, vectors + np.nan)
+        # The Rayleigh quotient through the modes restores digits that a finely divided beam loses.
+        found = found / np.sqrt(self.matrix.energies(self.coefficients, found))
+        quotients = self._other.energies(self._other_coefficients, found)
+        order = np.argsort(-quotients)[:count]
+        values[: len(order)], vectors[:, : len(order)] = quotients[order], found[:, order]
+        # Where nothing buckles, the largest eigenvalue is itself rounding, and only the matrices give a scale.
+        scale = (
+            np.abs(self._other.entries(self._other_coefficients)).max() / self.matrix.entries(self.coefficients).max()
+        )
+        values[values <= _ZERO * max(values[0], 1e3 * scale * (values[0] < 1e-10 * scale))] = 0.0
+        return Eigenpairs(values, vectors)
+
+    def _dense(self, count: int) -> Floats:
+        matrices = self._other.dense(self._other_coefficients), self.matrix.dense(self.coefficients)
+        size = self.matrix.size
+        return linalg.eigh(*matrices, subset_by_index=(size - count, size - 1), check_finite=False)[1]  # type: ignore[no-any-return]
+
+    def _lanczos(self, count: int) -> Floats:
+        factorisation = self._stiffnesses.factorisation(self._sample)
+        if not factorisation.is_definite:
+            raise linalg.LinAlgError("the stiffness matrix is not positive definite")
+        stiffness, other = self.matrix.assembled(self.coefficients), self._other.assembled(self._other_coefficients)
+        shape, starts = stiffness.shape, np.random.default_rng(0)
+        inverse = LinearOperator(shape, lambda load: factorisation.substitute(load.reshape(-1, 1))[0], dtype=float)
+
+        def search(operator: Any, wanted: int) -> Any:
+            start = starts.standard_normal(shape[0])
+            return eigsh(
+                operator, wanted, stiffness, Minv=inverse, which="LA", v0=start, tol=1e-12, maxiter=_MOST_RESTARTS
+            )
+
+        # ARPACK's test of convergence is not relative for small eigenvalues, so bring the largest near 1.
+        probe = inverse @ (other @ (inverse @ (other @ starts.standard_normal(shape[0]))))
+        image = inverse @ (other @ probe)
+        other = other * np.sqrt(probe @ (stiffness @ probe) / (image @ (stiffness @ image)))
+        # Adding K shifts every eigenvalue by 1, so that zeros converge too.
+        shifted = other + stiffness
+        values, vectors = search(shifted, count)
+        # One Lanczos run can miss copies of a repeated eigenvalue: look again with the known ones taken out.
+        while count > 1:
+            forces = stiffness @ vectors
+            rest = LinearOperator(shape, _without(shifted, forces, values - 1), dtype=float)
+            value, vector = search(rest, 1)
+            if value[0] <= np.sort(values)[-count] + 1e-9:
+                break
+            values, vectors = np.append(values, value), np.column_stack([vectors, vector])
+        return vectors  # type: ignore[no-any-return]
+
+    def response_solver(self, value: float, vectors: Floats) -> Callable[[Floats], Floats]:
+        """Solves (value K - M) w = r apart from the eigenvalue's own `vectors`, by Nelson's method."""
+        stiffness = self.matrix.assembled(self.coefficients)
+        singular = value * stiffness - self._other.assembled(self._other_coefficients)
+        scaled = vectors.T * np.sqrt(stiffness.diagonal())
+        free = np.sort(linalg.qr(scaled, mode="r", pivoting=True)[1][vectors.shape[1] :])
+        factor = splu(sparse.csc_array(singular[free][:, free])) if len(free) else None
+        forces = stiffness @ vectors
+
+        def solve(loads: Floats) -> Floats:
+            solutions = np.zeros(loads.shape)
+            if factor is not None:
+                solutions[free] = factor.solve((loads - forces @ (vectors.T @ loads))[free])
+            return solutions - vectors @ (forces.T @ solutions)  # type: ignore[no-any-return]
+
+        return solve
+
+
+def _without(matrix: Any, forces: Floats, values: Floats) -> Callable[[Floats], Floats]:
+    return lambda x: matrix @ x - forces @ (values * (forces.T @ x))

@@ -1,0 +1,44 @@
+"""Tells a sound stiffness matrix from an ill-conditioned one and from a mechanism, by its softest motion."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sfem.core.arrays import Floats
+from sfem.fem.algebra.factorisation import EPSILON, Factorisation, superlu
+
+_ITERATIONS = 3
+
+
+class SoftestMotion(NamedTuple):
+    shape: Floats  # in units that make the unknowns comparable: times the root of their own stiffness
+    motion: Floats
+    rounding_error: float  # relative, of a plain solve; 1 or more where nothing can be solved
+    is_mechanism: bool
+
+
+def softest_motion(factorisation: Factorisation) -> SoftestMotion:
+    """By inverse iteration. Pivots alone cannot tell: a mechanism's may be rounded up to a small positive number."""
+    matrix, coefficients = factorisation.matrix, factorisation.coefficients
+    if factorisation.is_definite:
+        diagonal = factorisation.diagonal
+
+        def solve(loads: Floats) -> Floats:
+            return factorisation.substitute(loads)[0]
+    else:
+        assembled = matrix.assembled(coefficients)
+        diagonal = assembled.diagonal()
+        if (loose := diagonal <= 0).any():
+            return SoftestMotion(loose * 1.0, loose * 1.0, np.inf, True)
+        solve = superlu(sparse.csc_array(assembled + sparse.diags_array(8 * EPSILON * diagonal))).solve
+    scale = np.sqrt(diagonal)[:, None]
+    shape = np.random.default_rng(0).standard_normal((matrix.size, 1))
+    for _ in range(_ITERATIONS):
+        shape = scale * solve(scale * shape)
+        shape /= np.linalg.norm(shape)
+    energy = abs(float(matrix.energies(coefficients, shape / scale)[0]))
+    # Through the modes, a rigid motion's energy comes out far below the rounding of the matrix entries.
+    is_mechanism = energy < EPSILON * (1e-3 if matrix.modes is not None else 4.0)
+    error = EPSILON / max(energy, 1e-300) if factorisation.is_definite else np.inf
+    return SoftestMotion(shape[:, 0], (shape / scale)[:, 0], error, is_mechanism)

@@ -1,0 +1,151 @@
+"""The elements of a plane or solid mesh, checked, with their regions."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sfem.core.arrays import Floats, Ints
+from sfem.core.errors import InputError
+from sfem.core.sites import Sites
+from sfem.expression import Node
+from sfem.fem.body import NodalLayout
+from sfem.fem.continuum.cells import CELL_TYPES, Block
+from sfem.fem.continuum.facets import Facets
+from sfem.fem.layout import Analysis, Assignment, ElementNames, Picture
+from sfem.fem.nodes import Nodes, mesh_of, owners_of_cells
+from sfem.fem.scope import POSITIVE, Scope
+from sfem.fem.specs.load import Load
+from sfem.fem.specs.model import Model
+from sfem.fem.specs.response import Response
+
+_DIMENSION_OF = {"line": 1, "triangle": 2, "quad": 2, "polygon": 2}
+_CORNERS_OF = {"line": 2, "triangle": 3, "quad": 4}
+# An element whose Jacobian is below this share of its size's is flat.
+_FLAT = 1e-10
+
+
+def _family(kind: str) -> str:
+    return kind.rstrip("0123456789")
+
+
+class ContinuumLayout(NodalLayout):
+    def __init__(self, model: Model) -> None:
+        self.model, self._mesh = model, mesh_of(model)
+        self.properties = ("E", "thickness") if model.dimension == 2 else ("E",)
+        mesh, kinds = self._mesh, self._kinds()
+        owners = owners_of_cells(mesh, kinds, [region.group for region in model.regions], "regions")
+        owner, numbers = (np.concatenate([values[kind] for kind in kinds]) for values in (owners, mesh.cell_ids))
+        self.names = ElementNames("region", [region.group for region in model.regions], owner, numbers)
+        self.parts = [(r, np.flatnonzero(owner == i), f"regions[{i + 1}]") for i, r in enumerate(model.regions)]
+        for region, _, place in self.parts:
+            if model.type != "plane_strain" and (region.thickness is None) == (model.type == "plane_stress"):
+                cause = "a solid has no thickness" if model.type == "solid" else "this key is required in plane stress"
+                raise InputError(cause, f"{place}.thickness")
+        self.nodes = Nodes.of_mesh(mesh, np.concatenate([mesh.cells[kind].ravel() for kind in kinds]), model)
+        self.blocks: list[Block] = []
+        for kind in kinds:
+            elements = sum(len(block.cells) for block in self.blocks) + np.arange(len(mesh.cells[kind]))
+            self.blocks.append(Block(kind, self.nodes.renumber[mesh.cells[kind]], self.nodes.points, elements))
+        self.centres = np.vstack([b.shapes(b.type.nodes.mean(axis=0)[None])[0][0] @ b.coordinates for b in self.blocks])
+        self._extents = np.vstack([np.ptp(block.coordinates, axis=1) for block in self.blocks])
+        self.facets = Facets(self.blocks, self.nodes.points)
+        self._check_shapes()
+        self.sizes: Floats = np.concatenate([block.quadrature()[2].sum(axis=1) for block in self.blocks])
+        self.warnings = self.unconnected_parts([block.cells for block in self.blocks])
+
+    def _kinds(self) -> list[str]:
+        model = self.model
+        dimensions = {kind: _DIMENSION_OF.get(_family(kind), 3) for kind in self._mesh.cells}
+        for kind, dimension in dimensions.items():
+            if dimension > model.dimension:
+                raise InputError(f"this is a 3D mesh, with {kind} elements, but a {model.type} model is 2D", "mesh")
+            if dimension == model.dimension and kind not in CELL_TYPES:
+                raise InputError(f"{kind} elements are not supported; use {', '.join(CELL_TYPES)}", "mesh")
+        if model.dimension not in dimensions.values():
+            raise InputError(f"a {model.type} model needs {model.dimension}D elements, and the mesh has none", "mesh")
+        return [kind for kind, dimension in dimensions.items() if dimension == model.dimension]
+
+    def _where(self, element: int) -> str:
+        return f"{self.names(element)} at ({', '.join(f'{x:g}' for x in self.centres[element])})"
+
+    def _check_shapes(self) -> None:
+        """A surface that is numbered clockwise all over is sound; an element that folds over its neighbour is not."""
+        for block in self.blocks:
+            scale = _FLAT * self._extents[block.elements].max(axis=1, keepdims=True) ** self.model.dimension
+            inside = np.linalg.det(block.jacobians(block.rule()[0]))
+            sign = np.sign(inside[:, :1])
+            at_nodes = np.linalg.det(block.jacobians(block.type.nodes))
+            if (bad := ((sign * inside <= scale).any(axis=1) | (sign * at_nodes < -scale).any(axis=1))).any():
+                cause = f"{self._where(block.elements[bad][0])} is inverted, flat or not convex"
+                raise InputError(
+                    f"{cause} ({bad.sum()} such in all); check the order of its nodes, or mesh again", "mesh"
+                )
+        for first, second in self.facets.folded(self.centres):
+            raise InputError(f"{self._where(first)} and {self._where(second)} overlap: one is inverted", "mesh")
+        for first, second in self.facets.mismatched():
+            raise InputError(f"{self._where(first)} and {self._where(second)} meet, but only one is quadratic", "mesh")
+
+    def elements_of(self, name: str) -> Ints:
+        cells = self._mesh.group(name).cells
+        found = [block.elements[cells[block.kind]] for block in self.blocks if block.kind in cells]
+        if not found:
+            raise InputError(f"the group {name!r} has no {self.model.dimension}D element")
+        return np.concatenate(found)
+
+    def nodes_in(self, groups: Sequence[str]) -> Ints:
+        return self.nodes.named(groups) if groups else np.arange(len(self.nodes.points))
+
+    def boundary(self, names: Sequence[str]) -> Ints:
+        """The facets of groups: their own sides or faces, or else the outer ones that lie within their nodes."""
+        found = []
+        for name in names:
+            group = self._mesh.group(name)
+            kinds = [kind for kind in group.cells if _DIMENSION_OF.get(_family(kind)) == self.model.dimension - 1]
+            for kind in kinds:
+                corners = self._mesh.cells[kind][group.cells[kind], : _CORNERS_OF[_family(kind)]]
+                found.append(self.facets.matching(self.nodes.renumber[corners]))
+                if (found[-1] < 0).any():
+                    number = self._mesh.cell_ids[kind][group.cells[kind][found[-1] < 0][0]]
+                    raise InputError(f"element {number} of the group {name!r} is no side or face of the body")
+            if not kinds:
+                found.append(self.facets.outer_within(self.nodes.named(name)))
+                if group.cells or not found[-1].size:
+                    raise InputError(f"the group {name!r} is no part of the boundary")
+        return np.unique(np.concatenate(found))
+
+    def _elements_under(self, load: Load) -> Ints:
+        if load.member:
+            raise InputError(f"a {self.model.type} model takes loads on a node, a boundary or a region, or gravity")
+        return self.facets.elements[self.boundary(load.boundary)] if load.boundary else self.elements_in(load.region)
+
+    def assignments(self) -> Iterator[Assignment]:
+        for key in ("E", "nu", "thickness", "density"):
+            yield from self.given(key)
+        yield from self.load_assignments(self._elements_under)
+
+    def sites(self, elements: Ints) -> Sites:
+        quadrature = functools.partial(_averaging_points, self.blocks, elements)
+        return Sites(self.centres[elements], self._extents[elements], self.sizes[elements], quadrature)
+
+    def property(self, key: str, scope: Scope, elements: Ints) -> Node:
+        return self.material(key, scope, POSITIVE)
+
+    def analysis(self, scope: Scope, responses: Sequence[Response]) -> Analysis:
+        from sfem.fem.continuum.body import ContinuumBody  # These import this module.
+        from sfem.fem.mechanics import Mechanics
+
+        return Mechanics(self, ContinuumBody(self, scope), scope, responses)
+
+    def picture(self) -> Picture:
+        return Picture(self.nodes.points, {block.kind: block.cells for block in self.blocks})
+
+
+def _averaging_points(blocks: Sequence[Block], elements: Ints, order: int) -> tuple[Floats, Floats]:
+    """Where cell types are mixed, the shorter rules are filled up with points of no weight."""
+    # scikit-fem's rules on tetrahedra end at degree 8.
+    rules = [b.quadrature(min(2 * order - 1, 8), np.isin(b.elements, elements))[1:] for b in blocks]
+    most = max(weights.shape[1] for _, weights in rules)
+    points = np.vstack([np.pad(x, ((0, 0), (0, most - x.shape[1]), (0, 0)), mode="edge") for x, _ in rules])
+    weights = np.vstack([np.pad(w, ((0, 0), (0, most - w.shape[1]))) for _, w in rules])
+    return points, weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+"""Beams and bars in two and three dimensions."""

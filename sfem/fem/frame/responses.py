@@ -1,0 +1,159 @@
+"""The responses of a frame's members under one load case."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sfem.core.arrays import Floats, Ints
+from sfem.core.errors import InputError, unknown, within
+from sfem.expression import Largest, Node, apply, constant, spread, stack, total
+from sfem.expression.graph import is_zero
+from sfem.fem.body import Places, Terms
+from sfem.fem.frame.loading import FrameLoading
+from sfem.fem.frame.stations import InternalForces, Stations
+from sfem.fem.scope import take
+from sfem.fem.specs.keys import TRANSLATIONS
+from sfem.fem.specs.response import Response
+
+# A peak between the ends is sought at this many intervals along a member. A parabola's is then missed by 0.1% at most.
+_INTERVALS = 32
+# Exact for the square of a cubic moment.
+_GAUSS_POINTS = 4
+
+
+class FrameState:
+    def __init__(self, loading: FrameLoading, displacements: Node) -> None:
+        self._loading, self._body, self._layout = loading, loading.body, loading.body.layout
+        self._displacements = displacements
+        self._forces = InternalForces(loading, displacements)
+        self._planes = loading.body.kinematics.planes
+
+    def response(self, response: Response) -> Node:
+        if response.type == "largest_stress":
+            if response.component is not None:
+                raise InputError("a frame's largest stress is the combined one, and has no component", "component")
+            with within("group"):
+                elements = self._layout.elements_in(response.group)
+            return self._stress(self._all_along(elements, np.isin(elements, self._loading.strips.elements)), True)
+        if response.member is None:
+            raise InputError(f"a {self._layout.model.type} model has no response of the type {response.type}", "type")
+        both_sides = self._stations(response)
+        if response.type in ("bending_stress", "combined_stress"):
+            return self._stress(both_sides, response.type == "combined_stress")
+        at = Stations(both_sides.elements[-1:], both_sides.positions[-1:])
+        with within("component"):
+            if response.type == "member_force":
+                return self._member_force(response.component or "", at)
+            if (direction := self._layout.nodes.direction(response.component or "")) not in TRANSLATIONS:
+                raise InputError("along a member there are translations only; a rotation is a response of a node")
+        return self._forces.translations(at)[TRANSLATIONS.index(direction)]
+
+    def _stations(self, response: Response) -> Stations:
+        """One, or two where the place lies between elements, whose sections may differ."""
+        with within("member"):
+            runs = self._layout.separate_runs(self._layout.elements_of(response.member or ""))
+            if len(runs) > 1:
+                raise InputError(f"the group has {len(runs)} separate lines, and `at` needs a single one")
+        index, position = self._layout.locate(runs[0], response.at or 0.0)
+        if index > 0 and position == 0:
+            return Stations(runs[0][[index - 1, index]], np.array([1.0, 0.0]))
+        return Stations(runs[0][[index]], np.array([position]))
+
+    def _member_force(self, component: str, at: Stations) -> Node:
+        forces = self._forces
+        known = {"N": functools.partial(forces.axial)}
+        if self._layout.is_beam[at.elements].all():
+            known |= {plane.shear: functools.partial(forces.shear, plane) for plane in self._planes}
+            known |= {"T": functools.partial(forces.torque)} if len(self._planes) == 2 else {}
+            known |= {plane.moment: functools.partial(forces.moment, plane) for plane in self._planes}
+        for name, force in known.items():
+            if name.casefold() == component.casefold():
+                return force(at)
+        raise unknown("force of this member", component, known)
+
+    def _stress(self, at: Stations, with_axial: bool) -> Node:
+        """The largest magnitude in the section, as the largest of its signed values."""
+        sections, beams = self._body.sections, at.elements[self._layout.is_beam[at.elements]]
+        if not beams.size and not with_axial:
+            raise InputError("a bar does not bend; use combined_stress", "type")
+        parts = []
+        for plane in self._planes if beams.size else ():
+            fibre = sections.required(plane.fibre, beams, "a stress, for want of a shape,")
+            parts.append(self._forces.moment(plane, at) * take(fibre / sections[plane.inertia], at.elements))
+        if len(parts) == 2 and (is_round := constant(sections.is_round[at.elements])).value.any():
+            # A round section's outer fibre lies in the direction of the resultant moment, not at a corner.
+            resultant = apply("sqrt", parts[0] * parts[0] + parts[1] * parts[1])
+            parts = [apply("where", is_round, resultant, parts[0]), apply("where", is_round, 0.0, parts[1])]
+        if with_axial:
+            parts.append(self._forces.axial(at) / take(sections["A"], at.elements))
+        signed = (sum(choice[1:], choice[0]) for choice in itertools.product(*((part, -part) for part in parts)))
+        return Largest(stack([spread(value, len(at.elements)) for value in signed]), self._places(at))
+
+    def _places(self, at: Stations) -> Places:
+        return Places(self._layout.points(*at), self._layout.names, at.elements)
+
+    def _breaks(self, elements: Ints) -> Stations:
+        """Where loads start, end or act within these elements."""
+        strips = self._loading.strips
+        owners, positions = np.tile(strips.elements, 2), np.concatenate([strips.start, strips.end])
+        inside = np.isin(owners, elements) & (positions > 0) & (positions < 1)
+        return Stations(owners[inside], positions[inside])
+
+    def _all_along(self, elements: Ints, is_curved: Any) -> Stations:
+        """The ends of the elements, both sides of each load's break, and a fine grid on those that need it."""
+        layout = self._layout
+        member_lengths = np.zeros(len(layout.lengths))
+        for _, owned, _ in layout.parts:
+            for run in layout.runs(owned):
+                member_lengths[run] = layout.lengths[run].sum()
+        shares = layout.lengths[elements] / member_lengths[elements]
+        intervals = np.where(
+            is_curved & layout.is_beam[elements], 2 * np.ceil(_INTERVALS / 2 * shares - 1e-9), 1
+        ).astype(int)
+        step = np.arange((intervals + 1).sum()) - np.repeat(np.cumsum(intervals + 1) - intervals - 1, intervals + 1)
+        breaks = self._breaks(elements)
+        return _in_order(
+            np.concatenate([np.repeat(elements, intervals + 1), breaks.elements, breaks.elements]),
+            np.concatenate(
+                [step / np.repeat(intervals, intervals + 1), breaks.positions, breaks.positions * (1 - 1e-9)]
+            ),
+        )
+
+    def translations(self, groups: Sequence[str]) -> tuple[list[Node], Places]:
+        at = self._all_along(self._layout.elements_in(groups), True)
+        return self._forces.translations(at), self._places(at)
+
+    def compliance(self) -> Node:
+        loading, body = self._loading, self._body
+        if loading.strips.is_empty and all(map(is_zero, (loading.strain, *loading.curvatures.values()))):
+            return body.stiffness.energy(self._displacements)
+        at, weights = self._gauss_stations()
+        squares = [(self._forces.axial(at), 1 / body.EA)]
+        for plane in self._planes:
+            squares.append((self._forces.moment(plane, at), 1 / body.EI[plane]))
+            squares.append((self._forces.shear(plane, at), body.shear_flexibility(plane)))
+        energy = sum((total(weights * force * force * take(f, at.elements)) for force, f in squares), constant(0.0))
+        if body.torsion is not None:
+            twist = Terms.of_modes(self._layout.nodes.size, [(body.torsion.modes, body.torsion.coefficient)])
+            energy = energy + twist.energy(self._displacements)
+        return energy
+
+    def _gauss_stations(self) -> tuple[Stations, Floats]:
+        elements = np.arange(len(self._layout.lengths))
+        edges = self._all_along(elements, False)
+        same = np.flatnonzero(np.diff(edges.elements) == 0)
+        start, width = edges.positions[same, None], np.diff(edges.positions)[same, None]
+        points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+        at = Stations(np.repeat(edges.elements[same], _GAUSS_POINTS), (start + width * (points + 1) / 2).ravel())
+        return at, (width * weights / 2).ravel() * self._layout.lengths[at.elements]
+
+    def geometric_stiffness(self) -> Terms:
+        return self._body.geometric_stiffness(-self._forces.mean_axial(np.arange(len(self._layout.lengths))))
+
+
+def _in_order(elements: Ints, positions: Floats) -> Stations:
+    distinct = np.unique(np.column_stack([elements, positions]), axis=0)
+    return Stations(distinct[:, 0].astype(int), distinct[:, 1])

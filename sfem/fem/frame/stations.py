@@ -1,0 +1,106 @@
+"""Internal forces and displacements anywhere along the elements, exact under member loads.
+
+N is positive in tension. A bending moment is positive where it stretches the side of negative local y (or z), and the
+shear force is its derivative along the member.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sfem.core.arrays import Floats, Ints
+from sfem.expression import Node, constant, linear, spread
+from sfem.expression.graph import is_zero
+from sfem.fem.frame import strips
+from sfem.fem.frame.body import Spring
+from sfem.fem.frame.loading import FrameLoading
+from sfem.fem.frame.sections import Plane
+from sfem.fem.nodes import selection
+from sfem.fem.scope import take
+
+
+class Stations(NamedTuple):
+    elements: Ints
+    positions: Floats  # from 0 to 1 within each element
+
+
+class InternalForces:
+    def __init__(self, loading: FrameLoading, displacements: Node) -> None:
+        self._loading, self._body, self._displacements = loading, loading.body, displacements
+        self._lengths = loading.body.layout.lengths
+
+    def _natural(self, spring: Spring, restraint: Node, at: Stations, weights: Floats) -> Node:
+        """A mode's force times a weight per station; zero where the element lacks the mode."""
+        count = len(self._lengths)
+        pick = sparse.coo_array(selection(at.elements, count) @ selection(spring.elements, count).T)
+        rows, column = np.unique(pick.col, return_inverse=True)
+        if not rows.size:
+            return constant(np.zeros(len(at.elements)))
+        stretched = linear(spring.deformation[rows].multiply(spring.scale[rows, None] ** 2), self._displacements)
+        forces = take(spring.coefficient, rows) * stretched - take(restraint, rows)
+        return linear(sparse.coo_array((weights[pick.row], (pick.row, column)), (len(at.elements), len(rows))), forces)
+
+    def _end_moments(self, plane: Plane, at: Stations, of_start: Floats, of_end: Floats) -> Node:
+        """A weighted sum of the bending moments at the elements' ends."""
+        total: Node = constant(np.zeros(len(at.elements)))
+        body = self._body
+        for bending, spring, restraint in zip(
+            body.kinematics.bendings, body.bending, self._loading.bending_restraints, strict=True
+        ):
+            if bending.plane == plane:
+                first, second = bending.mode.moments
+                total = total + self._natural(spring, restraint, at, second * of_end - first * of_start)
+        return total
+
+    def _simple(self, axis: int, influence: strips.Influence, at: Stations, power: int) -> Node:
+        """The simple beam's part, which scales with a power of the element's length."""
+        return self._loading.strips.effect(axis, influence, *at, self._lengths[at.elements] ** power)
+
+    def mean_axial(self, elements: Ints) -> Node:
+        at = Stations(elements, np.zeros(len(elements)))
+        return self._natural(self._body.axial, self._loading.axial_restraint, at, np.ones(len(elements)))
+
+    def axial(self, at: Stations) -> Node:
+        return self.mean_axial(at.elements) + self._simple(0, strips.passing_force, at, 0)
+
+    def torque(self, at: Stations) -> Node:
+        if self._body.torsion is None:
+            return constant(np.zeros(len(at.elements)))
+        return self._natural(self._body.torsion, constant(0.0), at, np.ones(len(at.elements)))
+
+    def _in_beams(self, value: Node, at: Stations) -> Node:
+        """A bar hands a load across it on to its nodes, and does not bend."""
+        return value if is_zero(value) else value * constant(self._body.layout.is_beam[at.elements])
+
+    def moment(self, plane: Plane, at: Stations) -> Node:
+        simple = self._in_beams(self._simple(plane.axis, strips.tent, at, 1), at)
+        return self._end_moments(plane, at, 1 - at.positions, at.positions) - simple
+
+    def shear(self, plane: Plane, at: Stations) -> Node:
+        per_length = 1 / self._lengths[at.elements]
+        simple = self._in_beams(self._simple(plane.axis, strips.passing_force, at, 0), at)
+        return self._end_moments(plane, at, -per_length, per_length) - simple
+
+    def translations(self, at: Stations) -> list[Node]:
+        """Along the global axes."""
+        body, (elements, s) = self._body, at
+        local = [
+            linear(start[elements].multiply(1 - s[:, None]) + end[elements].multiply(s[:, None]), self._displacements)
+            for start, end in body.kinematics.shifts
+        ]
+        if not is_zero(stretch := self._simple(0, strips.tent, at, 1)):
+            local[0] = local[0] + stretch / take(body.EA, elements)
+        bow = self._lengths[elements] ** 2 * s * (1 - s)
+        for plane in body.kinematics.planes if body.layout.is_beam.any() else ():
+            bent = self._simple(plane.axis, strips.deflection, at, 3)
+            bent = bent - self._end_moments(plane, at, bow * (2 - s) / 6, bow * (1 + s) / 6)
+            sheared = self._simple(plane.axis, strips.tent, at, 1) * take(body.shear_flexibility(plane), elements)
+            warped = bow / 2 * take(self._loading.curvatures[plane], elements)
+            off_chord = bent / take(body.EI[plane], elements) + sheared - warped
+            local[plane.axis] = local[plane.axis] + self._in_beams(off_chord, at)
+        axes = body.layout.axes[elements]
+        return [
+            spread(sum((axes[:, own, axis] * part for own, part in enumerate(local)), constant(0.0)), len(elements))
+            for axis in range(len(local))
+        ]

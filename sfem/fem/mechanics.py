@@ -1,0 +1,126 @@
+"""What frames and continua share: supports, springs, masses, nodal loads, load cases and the responses of nodes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sfem.core.arrays import Floats, Ints
+from sfem.core.errors import InputError, within
+from sfem.expression import Largest, Node, apply, gather, linear, spread, stack, total
+from sfem.expression.graph import is_zero
+from sfem.fem import statics
+from sfem.fem.algebra.eigen import Pencil
+from sfem.fem.attachments import Attachments
+from sfem.fem.body import Body, NodalLayout, PlacedLoad, State, Terms
+from sfem.fem.scope import Scope, take
+from sfem.fem.specs.keys import ROTATIONS, TRANSLATIONS, require
+from sfem.fem.specs.response import Response
+from sfem.fem.supports import Supports
+
+
+class Mechanics:
+    """A `Body` of elements, held and loaded at its nodes."""
+
+    def __init__(self, layout: NodalLayout, body: Body, scope: Scope, responses: Sequence[Response]) -> None:
+        self.layout, self.body, self._responses = layout, body, responses
+        self.model, self.nodes = layout.model, layout.nodes
+        self.attachments = attached = Attachments(self.model, self.nodes, scope)
+        matrix, coefficients = Terms.joined([body.stiffness, attached.linking_springs, attached.ground_springs])
+        self.supports = Supports(self.model.supports, self.nodes, body.tied)
+        if body.hinged.any():
+            self.supports.drop_idle(matrix.modes, body.hinged)
+
+        cases = dict.fromkeys(case for load in self.model.loads for case in load.case) or [statics.ONLY_CASE]
+        placed = [PlacedLoad(load, f"loads[{index}]") for index, load in enumerate(self.model.loads, 1)]
+        acting = {case: [entry for entry in placed if case in (entry.load.case or [case])] for case in cases}
+        self._loadings = {case: body.loading([e for e in loads if not e.load.node]) for case, loads in acting.items()}
+        forces = {case: self._loadings[case].forces + attached.forces(acting[case], self.supports) for case in cases}
+        settlements = {case: linear(body.ties, attached.settlements(acting[case], self.supports)) for case in cases}
+        self.statics = statics.Statics(matrix, coefficients, body.ties @ self.supports.basis, forces, settlements)
+        self._pencils: dict[str | None, Pencil] = {}
+
+    def describe(self, shape: Floats, motion: Floats) -> str:
+        moves = np.abs(motion).reshape(-1, len(self.nodes.directions))
+        moves[:, self.nodes.dimension :] *= 1e-3 * self.nodes.extent  # Name a rotation only where little else moves.
+        node, direction = np.unravel_index(np.argmax(moves >= (1 - 1e-6) * moves.max()), moves.shape)
+        return f"the motion of {self.nodes.label(node)} in {self.nodes.directions[direction]}"
+
+    def response(self, response: Response) -> Node:
+        if response.type in ("volume", "mass"):
+            return self._amount(response)
+        if response.type == "frequency":
+            return statics.frequency(self._pencil(response, None), response.mode)
+        case = self.statics.case(response.case)
+        displacements, state = self.statics.displacements[case], self._state(case)
+        if response.type == "buckling_factor":
+            return statics.buckling_factor(self._pencil(response, case), response.mode)
+        if response.type == "displacement" and response.node is not None:
+            return gather(displacements, self._moving_dof(response))
+        if response.type == "reaction":
+            return self._reaction(response, case)
+        if response.type == "compliance":
+            springs = Terms.joined([self.attachments.linking_springs, self.attachments.ground_springs])
+            return state.compliance() + springs.energy(displacements)
+        if response.type == "largest_displacement":
+            return self._largest_displacement(response, state)
+        return state.response(response)
+
+    def _state(self, case: str) -> State:
+        return self._loadings[case].state(self.statics.displacements[case])
+
+    def _amount(self, response: Response) -> Node:
+        with within("group"):
+            elements = self.layout.elements_in(response.group)
+        amounts = self.body.volumes if response.type == "volume" else self.body.volumes * self.body.density(elements)
+        return total(spread(take(amounts, elements), len(elements)))
+
+    def _pencil(self, response: Response, case: str | None) -> Pencil:
+        """Of vibration, or of buckling in a load case. All its responses share one eigenvalue solve."""
+        if case not in self._pencils:
+            terms = self._masses() if case is None else self._state(case).geometric_stiffness()
+            modes = max(other.mode for other in (response, *self._responses) if other.type == response.type)
+            self._pencils[case] = self.statics.pencil(*terms, modes)
+        return self._pencils[case]
+
+    def _masses(self) -> Terms:
+        parts = [self.attachments.point_masses(), *([self.body.mass()] if self.body.has_density else [])]
+        terms = Terms.joined(parts)
+        if not terms.matrix.terms or is_zero(terms.coefficients):
+            raise InputError("a frequency needs mass: give a density, or point masses")
+        return terms
+
+    def _moving_dof(self, response: Response) -> Ints:
+        assert response.node is not None and response.component is not None
+        with within("node"):
+            node = self.nodes.one(response.node)
+        with within("component"):
+            dof = self.nodes.dofs(node, self.nodes.direction(response.component))
+            if self.supports.idle[dof].any():
+                raise InputError(f"every member is hinged at {self.nodes.label(node)}, so this rotation has no value")
+        return dof
+
+    def _reaction(self, response: Response, case: str) -> Node:
+        """What supports and ground springs exert on the structure, summed over a group."""
+        require(response, ("node", "component"), "a reaction")
+        assert response.node is not None and response.component is not None
+        with within("node"):
+            nodes = self.nodes.named(response.node)
+        with within("component"):
+            dofs = self.nodes.dofs(nodes, self.nodes.direction(response.component, as_force=True))
+            dofs = dofs[self.supports.held[dofs] | self.attachments.sprung[dofs]]
+            if not dofs.size:
+                raise InputError(f"no support or spring holds {response.node} in this direction")
+        matrix, coefficients = Terms.joined([self.body.stiffness, self.attachments.linking_springs])
+        imbalance = matrix.times(coefficients, self.statics.displacements[case]) - self.statics.loads[case]
+        return linear(np.ones((1, len(dofs))) @ self.body.ties.T.tocsr()[dofs], imbalance)
+
+    def _largest_displacement(self, response: Response, state: State) -> Node:
+        with within("group"):
+            components, places = state.translations(response.group)
+        if response.component is None:
+            return Largest(apply("sqrt", sum((c * c for c in components[1:]), components[0] ** 2.0)), places)
+        with within("component"):
+            if (direction := self.nodes.direction(response.component)) in ROTATIONS:
+                raise InputError("the largest displacement is of a translation: ux, uy or uz")
+        value = components[TRANSLATIONS.index(direction)]
+        return Largest(stack([value, -value]), places)

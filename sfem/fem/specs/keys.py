@@ -1,0 +1,48 @@
+"""What the model's tables share."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from sfem.core.errors import InputError
+from sfem.core.values import AnyCase
+
+TRANSLATIONS, ROTATIONS = ("ux", "uy", "uz"), ("rx", "ry", "rz")
+FORCE_OF = dict(zip(TRANSLATIONS + ROTATIONS, ("fx", "fy", "fz", "mx", "my", "mz"), strict=True))
+
+
+def _as_text(label: Any) -> Any:
+    return str(label) if isinstance(label, int) and not isinstance(label, bool) else label
+
+
+def _as_list(labels: Any) -> Any:
+    return (labels,) if isinstance(labels, str | int) else labels
+
+
+# Engineers number their nodes and members as often as they name them.
+Label = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | int)]
+Labels = Annotated[tuple[Label, ...], BeforeValidator(_as_list, json_schema_input_type=str | int | list[str | int])]
+Direction = Annotated[Literal["ux", "uy", "uz", "rx", "ry", "rz"], AnyCase()]
+
+
+def given(table: Any) -> dict[str, Any]:
+    """The keys of a table that differ from their defaults."""
+    values = ((field, getattr(table, field.name)) for field in dataclasses.fields(table))
+    return {
+        f.name: value for f, value in values if value is not None and not (value is f.default or value == f.default)
+    }
+
+
+def allow_only(table: Any, allowed: Iterable[str], context: str) -> None:
+    allowed = list(allowed)
+    for key in given(table):
+        if key not in allowed:
+            raise InputError(f"this key does not go with {context}, which takes {', '.join(allowed)}", key)
+
+
+def require(table: Any, keys: Iterable[str], context: str) -> None:
+    for key in keys:
+        if getattr(table, key) is None:
+            raise InputError(f"this key is required for {context}", key)
