@@ -9,6 +9,7 @@ from scipy import special
 from sfem.core.arrays import Floats, Ints
 from sfem.core.errors import InputError, within
 from sfem.probability.field_normals import Covariance, SitedField
+from sfem.probability.modes import Target
 
 # Exact measurements may be missed by this many of the field's standard deviations.
 _LARGEST_MISS = 1e-3
@@ -17,15 +18,22 @@ _LARGEST_MISS = 1e-3
 class Conditioned:
     """Without measurements this is the field as described."""
 
-    def __init__(self, fields: Sequence[SitedField], pearson: Floats) -> None:
-        clouds, measured_at, self.quadrature_errors = [], [], []
-        for field in fields:
+    def __init__(self, fields: Sequence[SitedField], pearson: Floats, like: "Conditioned | None" = None) -> None:
+        """`like` lends its quadrature rule, so that the two differ smoothly and no mesh is needed."""
+        clouds, measured_at = [], []
+        self.quadrature_errors: list[float] = []
+        for index, field in enumerate(fields):
             with within(f"fields.{field.name}"):
-                cloud, error = field.geometry.elements()
+                if like is None:
+                    cloud, error = field.geometry.elements()
+                else:
+                    cloud, error = like.prior.clouds[index], like.quadrature_errors[index]
+                    cloud = field.geometry.rescaled(cloud, like.fields[index].lengths)
                 measured_at.append(field.geometry.measurements())
             clouds.append(cloud)
             self.quadrature_errors.append(error)
-        self.fields, self.prior = fields, Covariance(fields, clouds, pearson)
+        self.fields: Sequence[SitedField] = fields
+        self.prior: Covariance = Covariance(fields, clouds, pearson)
         self.size, self.prior_variances = self.prior.size, self.prior.diagonal()
         self.rows = [slice(int(a), int(b)) for a, b in zip(self.prior.starts, self.prior.starts[1:], strict=False)]
         self.warnings: list[str] = []
@@ -46,7 +54,7 @@ class Conditioned:
         misses = np.abs(vectors[:, ~kept] @ (values @ vectors[:, ~kept]))
         if np.max(misses - 3 * np.sqrt(noise)) > _LARGEST_MISS:
             raise InputError(
-                "this contradicts measurements at or near the same point, for a field this smooth; give them more noise",
+                "this contradicts measurements at or near the same point, for a field this smooth; give more noise",
                 places[int(np.argmax(np.round(misses, 9)))],
             )
         whitening = vectors[:, kept] / np.sqrt(spectrum[kept])
@@ -78,5 +86,17 @@ class Conditioned:
         entries = self.entries(rows, columns)
         return np.asarray(entries * special.exprel(np.outer(self.log_scales[rows], self.log_scales[columns]) * entries))
 
-    def physical_variances(self) -> Floats:
-        return np.asarray(self.variances * special.exprel(self.log_scales**2 * self.variances))
+    def target(self, physical: bool = False) -> Target:
+        points = np.concatenate([cloud.centres for cloud in self.prior.clouds])
+        shares = [field.field.variance_kept for field in self.fields]
+        entries, variances = self.entries, self.variances
+        if physical:
+            entries, variances = self.physical_entries, variances * special.exprel(self.log_scales**2 * variances)
+        return Target(entries, variances, points, self.rows, shares, self.fields[0].field.kernel == "gaussian")
+
+    def offsets(self) -> Floats:
+        """The means of the values, or of their logarithms."""
+        pairs = zip(self.fields, self.rows, strict=True)
+        return np.concatenate(
+            [f.location(self.prior_variances[rows]) + f.scale * self.shift[rows] for f, rows in pairs]
+        )

@@ -74,9 +74,6 @@ class Distribution:
         if len(numbers) == len(given):
             self._marginal(numbers)
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in self._given().items())})"
-
     def _given(self) -> dict[str, float | str]:
         return {key: value for key, value in vars(self).items() if value is not None}
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class SitedField:
     field: RandomField
     sites: Sites
     parameters: Numbers
+
+    def __getstate__(self) -> dict[str, object]:
+        # The quadrature is a closure over the whole model, and has done its work.
+        return vars(self) | {"sites": replace(self.sites, quadrature=None)}
 
     @property
     def texts(self) -> list[str]:

@@ -8,28 +8,31 @@ import numpy as np
 from scipy import special
 
 from sfem.core.arrays import Floats
-from sfem.core.errors import InputError
+from sfem.core.errors import InputError, within
 from sfem.probability.conditioning import Conditioned
 from sfem.probability.correlation import Group
-from sfem.probability.decomposition import decompose
+from sfem.probability.decomposition import decompose, decompose_into_modes
 from sfem.probability.field_normals import SitedField
 from sfem.probability.field_summary import doubts, summarise
-from sfem.probability.modes import Modes, Target
+from sfem.probability.modes import Modes, Root
 from sfem.probability.nataf import normal_root
 from sfem.probability.numerics import capped_exp
 from sfem.probability.shapes import lognormal_skewness_and_kurtosis
 
 
+def _kernel_features(sited: SitedField) -> dict[str, object]:
+    return {
+        "kernel": (sited.field.kernel, sited.field.smoothness),
+        "length": sited.lengths,
+        "distance": sited.field.distance,
+        "number of axes": sited.sites.midpoints.shape[1],
+    }
+
+
 def _refuse_unlike(first: SitedField, second: SitedField) -> None:
     """rho times one kernel is a valid cross-covariance; with two kernels there is in general none."""
-    features = {
-        "kernel": lambda sited: (sited.field.kernel, sited.field.smoothness),
-        "length": lambda sited: sited.lengths,
-        "distance": lambda sited: sited.field.distance,
-        "number of axes": lambda sited: sited.sites.midpoints.shape[1],
-    }
-    for feature, of in features.items():
-        if of(first) != of(second):  # type: ignore[no-untyped-call]
+    for feature, value in _kernel_features(first).items():
+        if value != _kernel_features(second)[feature]:
             cause = f"correlated fields need the same {feature}, but {first.name!r} and {second.name!r} differ in it"
             raise InputError(cause, "correlation")
 
@@ -40,7 +43,7 @@ def _covariance_key(fields: Sequence[SitedField]) -> Floats:
 
 
 class Fields:
-    """x = offsets + scale * (factor @ u), or its exponential. The fields' rows follow each other in `factor`."""
+    """x = offsets + scale * (root @ u), or its exponential. The fields' rows follow each other in `root`."""
 
     def __init__(self, fields: Sequence[SitedField], group: Group, earlier: "Fields | None" = None) -> None:
         self.fields, self.group = list(fields), group
@@ -48,17 +51,17 @@ class Fields:
             for other in fields[1:]:
                 _refuse_unlike(fields[0], other)
             normal_root(group, [field.shape for field in fields])
-        self.normals = normals = Conditioned(fields, group.pearson)
-        self.rows = normals.rows
-        self._shares = [field.field.variance_kept for field in fields]
-        self.modes: Modes
+        like = earlier.normals if earlier and earlier.fields[0].lengths == fields[0].lengths else None
+        self.normals: Conditioned = Conditioned(fields, group.pearson, like)
+        normals, self.rows = self.normals, self.normals.rows
+        self.root: Root
         if earlier and np.allclose(_covariance_key(earlier.fields), _covariance_key(fields), rtol=1e-13, atol=0):
-            self.modes = earlier.modes
+            self.root = earlier.root
         else:
-            self.modes = decompose(Target(normals.entries, normals.variances, self.rows, self._shares), normals)
-        self.dimension = self.modes.factor.shape[1]
-        self.offsets = offsets_of(normals)
-        summaries = summarise(normals, self.modes)
+            with within(f"fields.{fields[0].name}"):
+                self.root = decompose(normals.target())
+        self.dimension, self.offsets = self.root.dimension, normals.offsets()
+        summaries = summarise(normals, self.root)
         self.summaries = dict(zip(group.names, summaries, strict=True))
         found = map(doubts, fields, summaries, normals.quadrature_errors)
         self.warnings = [*(doubt for each in found for doubt in each), *normals.warnings]
@@ -66,11 +69,11 @@ class Fields:
 
     def mix(self, index: int, u: Floats, out: Floats) -> None:
         """One field's z, less its mean, from u (m, dimension)."""
-        np.matmul(self.modes.factor[self.rows[index]], u.T, out=out)
+        self.root.times(u.T, self.rows[index], out)
 
     def unmix(self, index: int, w: Floats) -> Floats:
         """The transpose of `mix`."""
-        return w.T @ self.modes.factor[self.rows[index]]
+        return self.root.transposed_times(w, self.rows[index]).T
 
     def to_physical(self, index: int, u: Floats, out: Floats) -> None:
         scale, lognormal, rows = self._parts[index]
@@ -121,31 +124,20 @@ class Fields:
     @functools.cached_property
     def physical_factor(self) -> Floats:
         """Of the covariance of the values themselves."""
-        normals, modes = self.normals, self.modes
-        if any(field.lognormal for field in self.fields):
-            target = Target(normals.physical_entries, normals.physical_variances(), self.rows, self._shares)
-            modes = decompose(target, normals)
+        if isinstance(self.root, Modes) and not any(field.lognormal for field in self.fields):
+            modes = self.root
+        else:
+            with within(f"fields.{self.fields[0].name}"):
+                modes = decompose_into_modes(self.normals.target(physical=True))
         slopes = [
             field.scale * (self.moments(index)[0] if field.lognormal else np.ones(len(field.sites)))
             for index, field in enumerate(self.fields)
         ]
         return np.asarray(np.concatenate(slopes)[:, None] * modes.factor)
 
-    def normal_gradient(self, gradient: Floats) -> Floats:
-        """The shortest gradient by z that gives this gradient by u, without the modes that are mostly rounding."""
-        factor = self.modes.factor
-        values = np.einsum("ik,ik->k", factor, factor)
-        return np.asarray(factor @ (gradient / np.where(values > 1e-12 * values.max(initial=0), values, np.inf)))
-
     def importance(self, alpha: Floats) -> dict[str, float]:
         """The sum of alpha^2, split by the variance that each field would cause alone."""
         alone = np.ones(len(self.fields))
-        if len(self.fields) > 1 and (by_z := self.normal_gradient(alpha)).any():
+        if len(self.fields) > 1 and (by_z := self.root.solve_transposed(alpha)).any():
             alone = np.array([np.sum(self.unmix(index, by_z[rows]) ** 2) for index, rows in enumerate(self.rows)])
         return dict(zip(self.group.names, (alpha @ alpha * alone / alone.sum()).tolist(), strict=True))
-
-
-def offsets_of(normals: Conditioned) -> Floats:
-    """The mean of the values, or of their logarithms."""
-    pairs = zip(normals.fields, normals.rows, strict=True)
-    return np.concatenate([f.location(normals.prior_variances[r]) + f.scale * normals.shift[r] for f, r in pairs])

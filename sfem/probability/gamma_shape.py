@@ -25,7 +25,7 @@ class _Gamma(Shape):
     k: Any
 
     def values(self, z: Floats) -> Floats:
-        tail = special.ndtr(-np.minimum(np.abs(z), REACH))
+        tail: Floats = special.ndtr(-np.minimum(np.abs(z), REACH))
         values, k, upper = np.empty_like(tail), np.broadcast_to(self.k, z.shape), z > 0
         values[upper] = special.gammainccinv(k[upper], tail[upper])
         values[~upper] = special.gammaincinv(k[~upper], tail[~upper])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfem.core.arrays import Floats
+from sfem.core.arrays import Floats, Ints
 from sfem.core.errors import InputError
 from sfem.core.sites import Sites
 from sfem.probability.kernels import correlation, squared_distances
@@ -31,8 +31,8 @@ class Cloud:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, index: object) -> "Cloud":
-        return Cloud(self.points[index], self.weights[index])  # type: ignore[call-overload]
+    def __getitem__(self, index: Ints) -> "Cloud":
+        return Cloud(self.points[index], self.weights[index])
 
     @property
     def centres(self) -> Floats:
@@ -46,37 +46,35 @@ class Geometry:
     lengths: Floats  # one, or one per axis
 
     def __post_init__(self) -> None:
-        axes = self.sites.midpoints.shape[1]
+        sites, axes = self.sites, self.sites.midpoints.shape[1]
         if isinstance(self.field.length, tuple) and len(self.lengths) != axes:
             raise InputError(f"the mesh has {axes} axes, got {len(self.lengths)} lengths", "length")
-        if self._along and (self.sites.member is None or self.sites.along is None):
+        if self._along and any(known is None for known in (sites.member, sites.along, sites.sizes, sites.extents)):
             raise InputError("this needs elements that are all parts of members", "distance")
-        if (
-            self.field.discretisation == "average"
-            and (self.sites.sizes if self._along else self.sites.quadrature) is None
-        ):
-            raise InputError("only the midpoints of these elements are known, not their shapes", "discretisation")
 
     @property
     def _along(self) -> bool:
         return self.field.distance == "along_member"
 
-    def _on_members(self, offsets: Floats, elements: object = slice(None)) -> Floats:
+    def _on_members(self, offsets: Floats, elements: slice = slice(None)) -> Floats:
         """Points (n, q, 2) at distances (n, q) from the midpoints of elements."""
         along, member = (np.asarray(values)[elements, None] for values in (self.sites.along, self.sites.member))
         return np.stack(np.broadcast_arrays((along + offsets) / self.lengths, member * _MEMBERS_APART), axis=-1)
 
     def _cloud(self, order: int) -> Cloud:
         if self._along:
-            nodes, weights = np.polynomial.legendre.leggauss(order)
+            nodes, shares = np.polynomial.legendre.leggauss(order)
             points = self._on_members(np.outer(np.asarray(self.sites.sizes), nodes / 2))
-            return Cloud(points, np.broadcast_to(weights / 2, points.shape[:2]))
-        assert self.sites.quadrature is not None
+            return Cloud(points, np.broadcast_to(shares / 2, points.shape[:2]))
+        if self.sites.quadrature is None:
+            raise InputError("only the midpoints of these elements are known, not their shapes", "discretisation")
         points, weights = self.sites.quadrature(order)
         return Cloud(points / self.lengths, weights)
 
     def variances(self, cloud: Cloud) -> Floats:
         """Of the weighted means of a field with unit variance."""
+        if cloud.weights.shape[1] == 1:
+            return np.ones(len(cloud))
         pairs = correlation(self.field.kernel, self.field.smoothness, squared_distances(cloud.points, cloud.points))
         return np.asarray(np.einsum("np,npq,nq->n", cloud.weights, pairs, cloud.weights))
 
@@ -95,6 +93,10 @@ class Geometry:
                 break
             cloud = finer
         return cloud, error
+
+    def rescaled(self, cloud: Cloud, earlier_lengths: tuple[float, ...]) -> Cloud:
+        ratios = earlier_lengths / self.lengths
+        return Cloud(cloud.points * (np.r_[ratios, 1.0] if self._along else ratios), cloud.weights)
 
     def spans(self) -> Floats:
         """Each element's size in correlation lengths."""
@@ -131,4 +133,6 @@ class Geometry:
             raise InputError(f"this point is {gaps[nearest]:.3g} away from the nearest member with this field", place)
         if np.any(member[gaps < gaps[nearest] + 1e-9 * sizes[nearest]] != member[nearest]):
             raise InputError("several members meet at this point; move it a little into the one that is meant", place)
-        return np.asarray(self._on_members(np.array([shares[nearest] * sizes[nearest]]), [nearest])[0, 0])
+        return np.asarray(
+            self._on_members(np.array([shares[nearest] * sizes[nearest]]), slice(nearest, nearest + 1))[0, 0]
+        )

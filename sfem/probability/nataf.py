@@ -15,7 +15,7 @@ from scipy import special
 from sfem.core.arrays import Floats
 from sfem.core.errors import InputError
 from sfem.probability.correlation import Group
-from sfem.probability.numerics import bisect
+from sfem.probability.numerics import REACH, bisect
 from sfem.probability.shapes import LognormalShape, NormalShape, Shape
 
 _NODES = (48, 96, 192, 360)  # the last rule reaches as far as a tail probability does
@@ -92,9 +92,9 @@ def _normal_correlation(first: Shape, second: Shape, rho: float) -> float:
         if (error := abs(_pearson(coarse, r) - _pearson(fine, r))) < 1e-11:
             break
     # A tail that a transform cannot reach escapes both rules alike, but shows as variance that is missing.
-    missing = [abs(1 - float(np.sum(_coefficients(shape, rules[1]) ** 2))) for shape in (first, second)]
-    cut_short = [lost if max(shape.reach) < 30 else 0.0 for shape, lost in zip((first, second), missing, strict=True)]
-    error += max(cut_short) * abs(r) ** 8
+    for shape in (first, second):
+        if min(np.abs(shape.reach)) < REACH:
+            error += abs(1 - float(np.sum(_coefficients(shape, rules[1]) ** 2))) * r**8
     # Near 1 it is the distance from 1 that results depend on.
     if not error <= min(2e-4, max(0.01 * (1 - abs(r)), _ROUNDING)):
         if error < 1e-3 * min(abs(rho - _pearson(fine, end)) for end in (-1, 1)):

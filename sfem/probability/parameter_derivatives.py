@@ -10,12 +10,13 @@ import numpy as np
 from sfem.core.arrays import Floats
 from sfem.core.errors import AnalysisError, InputError
 from sfem.probability.conditioning import Conditioned
-from sfem.probability.decomposition import variance_along
-from sfem.probability.fields import Fields, offsets_of
+from sfem.probability.fields import Fields
 from sfem.probability.nataf import normal_root
 from sfem.probability.variables import Variables
 
 T = TypeVar("T")
+# The share of a change of a field that may lie in dropped modes, where the gradient by u cannot see it.
+_MOST_UNSEEN = 0.05
 # Gives G's gradient by the physical values, or is None where that is not to be had.
 ByValues = Callable[[], Floats] | None
 
@@ -45,9 +46,9 @@ def hidden(place: str, key: str, cause: str) -> AnalysisError:
     return AnalysisError(f"{place}: the derivative by its {key} needs the gradient by its own value, because {cause}")
 
 
-def _central(function: Callable[[float], Floats], step: float, place: str) -> Floats:
+def _central(function: Callable[[float], Floats | float], step: float, place: str) -> Floats:
     try:
-        return (function(step) - function(-step)) / (2 * step)
+        return np.asarray((function(step) - function(-step)) / (2 * step))
     except InputError as error:
         raise AnalysisError(f"{place} has no derivative here, because after the least change: {error.cause}") from None
 
@@ -96,38 +97,36 @@ def of_field(block: Fields, index: int, u: Floats, gradient: Floats, by_values: 
     field, is_length = block.fields[index], key.startswith("length")
     if is_length and index > 0:
         return 0.0
-    if by_values is None:
-        by_z = block.normal_gradient(gradient)
-    else:
-        slopes = (np.broadcast_to(block.derivatives(k, u)[0], len(f.sites)) for k, f in enumerate(block.fields))
-        by_z = by_values() * np.concatenate(list(slopes))
-    z, owners = block.modes.factor @ u, block.normals.prior.owners()
-    scales = np.array([sited.scale for sited in block.fields])[owners]
+    root, every, owners = block.root, slice(None), block.normals.prior.owners()
+    z = np.empty(len(owners))
+    root.times(u, every, out=z)
 
     @functools.cache
     def changed(change: float) -> Conditioned:
-        parameters = {**field.parameters, key: field.parameters[key] + change}
+        new = {key: field.parameters[key] + change}
         fields = [
-            replace(sited, parameters={**sited.parameters, key: parameters[key]})
-            if is_length or sited is field
-            else sited
-            for sited in block.fields
+            replace(f, parameters={**f.parameters, **new}) if is_length or f is field else f for f in block.fields
         ]
-        return Conditioned(fields, block.group.pearson)
+        return Conditioned(fields, block.group.pearson, like=block.normals)
 
     def levels(change: float) -> Floats:
-        normals = changed(change)
-        return np.asarray((offsets_of(normals) + np.array([f.scale for f in normals.fields])[owners] * z) / scales)
+        """The values or their logarithms, in units of z."""
+        now, then = (np.array([f.scale for f in fields])[owners] for fields in (block.fields, changed(change).fields))
+        return np.asarray((changed(change).offsets() + then * z) / now)
 
-    size = field.parameters["std" if key == "mean" and not field.lognormal else key]
-    step, place = 1e-4 * size, f"fields.{field.name}"
+    step = 1e-4 * field.parameters["std" if key == "mean" and not field.lognormal else key]
+    place = f"fields.{field.name}"
     moves = _central(levels, step, place)
-    if by_values is None and np.linalg.norm(moves - block.normal_gradient(moves @ block.modes.factor)) > (
-        0.1 * np.linalg.norm(moves)
-    ):
-        raise hidden(place, key, "the modes that are kept cannot follow that change")
+    if by_values is None:
+        by_z = root.solve_transposed(gradient)
+        unseen = moves - root.solve_transposed(root.transposed_times(moves, every))
+        if np.linalg.norm(unseen) > _MOST_UNSEEN * np.linalg.norm(moves):
+            raise hidden(place, key, "the modes that are kept cannot follow that change")
+    else:
+        slopes = [np.broadcast_to(block.derivatives(k, u)[0], len(f.sites)) for k, f in enumerate(block.fields)]
+        by_z = by_values() * np.concatenate(slopes)
     slope = float(by_z @ moves)
     if gradient.any() and (is_length or field.lognormal or (key == "std" and field.field.measurements)):
-        variance = _central(lambda change: variance_along(by_z, changed(change), block.modes), step, place)
+        variance = _central(lambda change: root.variance_along(by_z, changed(change).entries), step, place)
         slope += float(u @ gradient / (gradient @ gradient) * variance / 2)
     return slope

@@ -57,9 +57,9 @@ class StandardSpace:
         for name, (field, sites) in fields.items():
             with within(f"fields.{name}"):
                 sited[name] = SitedField(name, field, sites, field._parameters(number_of))
-        self._texts = {name: texts for name, each in (resolved | sited).items() if (texts := each.texts)}
-        self.sites = {name: sites for name, (_, sites) in fields.items()}
-        ends = itertools.accumulate([1] * len(resolved) + [len(sites) for sites in self.sites.values()], initial=0)
+        inputs: dict[str, Variable | SitedField] = {**resolved, **sited}
+        self._texts = {name: each.texts for name, each in inputs.items() if each.texts}
+        ends = itertools.accumulate([1] * len(resolved) + [len(sites) for _, sites in fields.values()], initial=0)
         self.rows = dict(zip([*resolved, *sited], itertools.starmap(slice, itertools.pairwise(ends)), strict=True))
         self.size: int = max((rows.stop for rows in self.rows.values()), default=0)
         self._blocks: dict[tuple[str, ...], Fields] = {}
@@ -86,6 +86,14 @@ class StandardSpace:
             self.field_summaries |= block.summaries
         self.warnings = tuple(warning for block in self._blocks.values() for warning in block.warnings)
         self._moments: Floats | None = None
+        # Where every input is normal, the derivatives are the same at all points.
+        self._everywhere: tuple[Floats, Floats] | None = None
+        if variables.linear and not any(field.lognormal for field in fields.values()):
+            self._everywhere = self._derivatives(np.zeros(self.dimension))
+
+    @property
+    def sites(self) -> dict[str, Sites]:
+        return {name: field.sites for name, field in self._fields.items()}
 
     def with_numbers(self, number_of: NumberOf) -> "StandardSpace":
         """With the parameters that are text evaluated anew."""
@@ -127,12 +135,16 @@ class StandardSpace:
         return u
 
     def linearised(self, u: Floats) -> "Linearised":
+        return Linearised(self, *(self._everywhere or self._derivatives(u)))
+
+    def _derivatives(self, u: Floats) -> tuple[Floats, Floats]:
+        """dx/dz as a column, and d2x/dz2."""
         slopes, bends = np.zeros((2, self.size))
         count = self._variables.size
         slopes[:count], bends[:count] = self._variables.derivatives(u[: self._variables.dimension])
         for block, member, rows, columns in self._placed.values():
             slopes[rows], bends[rows] = block.derivatives(member, u[columns])
-        return Linearised(self, slopes[:, None], bends)
+        return slopes[:, None], bends
 
     def _moment(self, order: int) -> Floats:
         if self._moments is None:
@@ -169,7 +181,7 @@ class StandardSpace:
         return self._variables.covariance_blocks() + of_fields
 
     def named(self, x: Floats) -> dict[str, Any]:
-        return {name: x[r].copy() if name in self.sites else float(x[r.start]) for name, r in self.rows.items()}
+        return {name: x[r].copy() if name in self._fields else float(x[r.start]) for name, r in self.rows.items()}
 
     def importance(self, alpha: Floats) -> dict[str, float]:
         """Each name's share of the variance of a limit state that is linear in u."""

@@ -65,6 +65,10 @@ class Variables:
         """(4, size)"""
         return np.array([variable.marginal.moments for variable in self.variables.values()]).reshape(-1, 4).T
 
+    @property
+    def linear(self) -> bool:
+        return not self._stacks
+
     def mix(self, u: Floats, out: Floats) -> None:
         """z (size, m) from u (m, dimension)."""
         if self.dimension < self.size:
@@ -129,7 +133,7 @@ class Variables:
             low, high = self.variables[name].marginal.shape.reach
             if rounded[row] or not low <= z[row] <= high or abs(values[row, 0]) > 1e250:
                 found.append(
-                    f"variables.{name}: at {z[row]:.3g} standard normal units the value {values[row, 0]:.6g} no longer "
-                    "follows the distribution: it is within rounding of a bound, or beyond the tail that can be computed"
+                    f"variables.{name}: at {z[row]:.3g} standard normal units the value {values[row, 0]:.6g} has lost "
+                    "its accuracy: it is within rounding of a bound, or beyond the tail that can be computed"
                 )
         return found
