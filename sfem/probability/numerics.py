@@ -24,6 +24,12 @@ def capped_exp(exponent: Floats, out: Floats | None = None) -> Floats:
     return np.exp(capped, out=capped)
 
 
+def difference_step(size: float, mean: float, of_spread: bool) -> float:
+    """For a parameter that acts over `size`. Where that is tiny, the step still survives being added to the mean."""
+    step = max(1e-4 * size, 1e-10 * abs(mean))
+    return min(step, size / 2) if of_spread else step
+
+
 def bisect(increasing: Callable[[float], float], target: float, low: float, high: float) -> float:
     """Where an increasing function meets `target`, to the last digits of the interval's ends."""
     for _ in range(60):

@@ -12,6 +12,7 @@ from sfem.core.errors import AnalysisError, InputError
 from sfem.probability.conditioning import Conditioned
 from sfem.probability.fields import Fields
 from sfem.probability.nataf import normal_root
+from sfem.probability.numerics import difference_step
 from sfem.probability.variables import Variables
 
 T = TypeVar("T")
@@ -42,7 +43,7 @@ class Lazy(Mapping[str, T]):
         return len(self._keys)
 
 
-def hidden(place: str, key: str, cause: str) -> AnalysisError:
+def _hidden(place: str, key: str, cause: str) -> AnalysisError:
     return AnalysisError(f"{place}: the derivative by its {key} needs the gradient by its own value, because {cause}")
 
 
@@ -75,7 +76,7 @@ def of_variable(block: Variables, name: str, u: Floats, gradient: Floats, by_val
         if np.linalg.norm(root @ in_u - in_z) <= 1e-6 * np.linalg.norm(in_z):
             return float(gradient[columns] @ in_u)
     if by_values is None:
-        raise hidden(place, key, "it is fully correlated with others, or at a bound")
+        raise _hidden(place, key, "it is fully correlated with others, or at a bound")
     return float(by_values()[rows] @ moves)
 
 
@@ -84,7 +85,7 @@ def of_constant(place: str, key: str, rows: slice, by_values: ByValues) -> float
     if key != "mean":
         return 0.0
     if by_values is None:
-        raise hidden(place, key, "it has no spread")
+        raise _hidden(place, key, "it has no spread")
     return float(by_values()[rows].sum())
 
 
@@ -114,14 +115,15 @@ def of_field(block: Fields, index: int, u: Floats, gradient: Floats, by_values: 
         now, then = (np.array([f.scale for f in fields])[owners] for fields in (block.fields, changed(change).fields))
         return np.asarray((changed(change).offsets() + then * z) / now)
 
-    step = 1e-4 * field.parameters["std" if key == "mean" and not field.lognormal else key]
+    size = field.parameters["std" if key == "mean" and not field.lognormal else key]
+    step = difference_step(size, 0.0 if is_length else field.parameters["mean"], key == "std")
     place = f"fields.{field.name}"
     moves = _central(levels, step, place)
     if by_values is None:
         by_z = root.solve_transposed(gradient)
         unseen = moves - root.solve_transposed(root.transposed_times(moves, every))
         if np.linalg.norm(unseen) > _MOST_UNSEEN * np.linalg.norm(moves):
-            raise hidden(place, key, "the modes that are kept cannot follow that change")
+            raise _hidden(place, key, "the modes that are kept cannot follow that change")
     else:
         slopes = [np.broadcast_to(block.derivatives(k, u)[0], len(f.sites)) for k, f in enumerate(block.fields)]
         by_z = by_values() * np.concatenate(slopes)

@@ -6,9 +6,8 @@ from typing import Any
 
 from sfem.probability.distribution import Distribution, NumberOf, Numbers, resolve
 from sfem.probability.marginal import Marginal
+from sfem.probability.numerics import difference_step
 from sfem.probability.scipy_shape import scipy_shape
-
-_RELATIVE_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +44,12 @@ class Variable:
     def step(self, key: str) -> float:
         """A small change of one of the `parameters`."""
         parameters = self.parameters()
-        if key == "shape":
-            return _RELATIVE_STEP * parameters[key]
-        size = parameters["std" if "std" in parameters else "scale"]
+        size = parameters[key if key == "shape" else "std" if "std" in parameters else "scale"]
         if key != "std" and "mean" in parameters and self.distribution and self.distribution._starts_at_location:
             size = min(size, parameters["mean"] - parameters.get("location", 0.0))
         if key.startswith("truncate"):
             size = min(size, self.marginal.moments.std)
-        return _RELATIVE_STEP * size
+        return difference_step(size, parameters.get("mean", 0.0), key == "std")
 
     def changed(self, key: str, change: float) -> Marginal:
         """With one of the `parameters` changed. One of scipy.stats is shifted, or stretched about its mean."""

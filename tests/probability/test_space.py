@@ -118,6 +118,13 @@ def test_fully_correlated_variables_need_the_physical_gradient():
         space.parameter_derivatives(np.ones(2), gradient)["a"]["mean"]
 
 
+@pytest.mark.parametrize("family", [sfem.Normal, sfem.Lognormal, sfem.Weibull])
+def test_a_token_spread_still_has_a_derivative_by_its_mean(family):
+    space, u = StandardSpace({"x": family(mean=3, std=1e-12)}), np.zeros(1)
+    gradient = space.linearised(u).pull(np.ones((1, 1)))[0]
+    assert space.parameter_derivatives(u, gradient)["x"]["mean"] == pytest.approx(1, rel=1e-4)
+
+
 def test_text_in_own_parameters_shows_as_mean_and_std():
     space = StandardSpace({"x": sfem.Uniform(lower="c", upper="m", truncate_above="f")}, number_of=numbers())
     assert space.referred_names(lambda text: [text]) == ["f", "c", "m"]
