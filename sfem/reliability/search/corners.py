@@ -40,7 +40,7 @@ class Bundle:
         self.tolerance = max(surface.tolerance / 10, _TIGHTEST_TOLERANCE)
 
     def __iter__(self) -> Iterator[Plane]:
-        surface, share = self.surface, 1.0
+        surface, share, weight = self.surface, 1.0, 0.0
         while share > _SHORTEST_SHARE and (corner := self._corner()) is not None:
             centre = self.centre
             allowed = self.tolerance * max(1.0, centre.radius) + 3 * surface.blur(centre)
@@ -55,7 +55,8 @@ class Bundle:
                 share /= 2
                 continue
             yield trial
-            weight = 2 * max(float(corner.multipliers.sum()), centre.radius / centre.slope)
+            # A weight that could fall again would let the centres go round in a circle.
+            weight = max(weight, 2 * float(corner.multipliers.sum()), 2 * centre.radius / centre.slope)
             gain = (centre.radius**2 - trial.radius**2) / 2 + weight * (max(centre.value, 0) - max(trial.value, 0))
             new = trial if gain > 0 else self._boundary(trial)
             if new is not None:

@@ -8,8 +8,8 @@ from sfem.reliability.search.curvature import Curvature
 from sfem.reliability.search.lines import longest_step, settle
 from sfem.reliability.search.surface import Plane, Surface, length
 
-_MOST_BACKTRACKS = 8
-_MOST_IDLE_STEPS = 5
+_MOST_BACKTRACKS = 6
+_MOST_IDLE_STEPS = 4
 # A turn of the normal by this much per unit length is a kink or noise rather than curvature.
 _SHARPEST_BEND = 100.0
 
@@ -37,7 +37,7 @@ def default_steps(surface: Surface, here: Plane, curvature: Curvature, first: Fl
             here.radius + 2 * abs(here.gap),
             abs(here.value) if surface.beyond is None else math.inf,
         )
-        bars = (0.8 * records[0], records[1] - surface.slack(here), 0.9 * records[2])
+        bars = (0.8 * records[0], records[1] - 5 * surface.slack(here), 0.9 * records[2])
         idle = 0 if any(measure < bar for measure, bar in zip(measures, bars, strict=True)) else idle + 1
         records = [min(pair) for pair in zip(measures, records, strict=True)]
 
@@ -77,12 +77,14 @@ def _line_search(surface: Surface, here: Plane, step: Floats, normal: Floats) ->
             if not approaching:
                 if abs(value) > close * here.slope or merit(u) > bar:
                     close = min(close, max(abs(value) / here.slope / 4, surface.slack(here)))
-                    u = min(u, settle(surface, u, normal, here.slope, close, 3), key=merit)
+                    u = min(u, settle(surface, u, normal, here.slope, close, 2 if attempt else 3), key=merit)
             elif abs(value) < abs(here.value) or value * here.value < 0:
                 u = _along_step(surface, here, share * step, close)
             if merit(u) < bar or (approaching and abs(surface.value(u)) < abs(here.value) / 2):
                 return u
         share *= 0.5 if math.isnan(value) else 0.3
+        if share * size < math.sqrt(surface.tolerance) / 10:
+            break
     return None
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from sfem.core.arrays import Bools, Floats
 from sfem.reliability.search.noise import ROUNDING, Values, last_place, noise_along, stair_height, uneven
 
-_LONGEST_FORWARD_STEP = 0.02
+_LONGEST_FORWARD_STEP = 0.04
 _LONGEST_STEP = 1.0
 _SHORTEST_STEP = 1e-7
 _MOST_ATTEMPTS = 4
+_GOOD_ENOUGH = 0.02
 
 
 class Differences:
@@ -23,6 +24,7 @@ class Differences:
     def __init__(self, values: Values, step: float = 0.005) -> None:
         self.values, self.step = values, step
         self._rounding = self._measured = self._slope = 0.0
+        self._span = step
         self._ignored: set[int] = set()
 
     @property
@@ -41,9 +43,7 @@ class Differences:
 
     def error(self, dimension: int) -> float:
         """What noise adds to the latest gradient, relative to its length."""
-        step, central = self.stencil(dimension)
-        spread = self.noise * math.sqrt(2 * dimension) / (2 * step if central else step)
-        return spread / self._slope if self._slope > 0 else 0.0
+        return self.noise * math.sqrt(2 * dimension) / (self._span * self._slope) if self._slope > 0 else 0.0
 
     def gradient(self, point: Floats) -> Floats:
         """From one batch of points, unless their values show that the step was wrong."""
@@ -52,17 +52,22 @@ class Differences:
             gradient, changes = self._differences(point, step, central)
             if not np.isfinite(gradient).all():
                 break
-            self._slope = float(np.linalg.norm(gradient))
+            self._slope, self._span = float(np.linalg.norm(gradient)), 2 * step if central else step
             self._rounding = ROUNDING * last_place(changes) or self._rounding
             if not central:
                 self._look_for_stairs(point, gradient == 0, step)
-            if 0.5 < self.stencil(len(point))[0] / step < 2:
+            better = self.stencil(len(point))[0] / step
+            if better > 0.4 and (better < 2 or 0 < self.error(len(point)) < _GOOD_ENOUGH):
                 break
         return gradient
 
-    def measure_noise(self, point: Floats, direction: Floats) -> None:
-        """Spend evaluations on noise that leaves no trace in the digits. From now on steps are as short as it allows."""
-        self._measured = noise_along(self.values, point, direction)
+    def assume_more_noise(self) -> None:
+        """For when steps that suit the known noise still lead nowhere."""
+        self._measured = 3 * self.noise
+
+    def measure_noise(self, point: Floats, direction: Floats, negligible: float = 0.0) -> None:
+        """Spend evaluations on noise that leaves no trace in the digits. Steps are then as short as it allows."""
+        self._measured = noise_along(self.values, point, direction, negligible)
         self.step = min(self.step, _SHORTEST_STEP)
         self._ignored.clear()
 

@@ -15,7 +15,7 @@ from sfem.reliability.search.papers import PAPERS
 from sfem.reliability.search.point import DesignPoint, Iterate
 from sfem.reliability.search.probes import gradient_holds, second_look
 from sfem.reliability.search.saddle import lower_neighbour
-from sfem.reliability.search.scouting import leave_flat, look_for_crossing
+from sfem.reliability.search.scouting import is_wavy, leave_flat, look_for_crossing, look_nearer
 from sfem.reliability.search.surface import NotFound, Plane, Surface, length
 from sfem.reliability.search.verdict import accepted, not_found
 
@@ -23,7 +23,9 @@ MAX_ITERATIONS = 200
 # Past this distance Pf is below the smallest floating-point number.
 _FARTHEST = 40.0
 _FLAT_GAP = 100.0
-# Our own derivatives are checked against values only on a surface that bends this much more than the sphere.
+_MOST_NOISE_RAISES = 2
+_MOST_ESCAPES = 4
+# A surface that bends this much more than the sphere through the design point may owe that to ripples.
 _SUSPICIOUS_BEND = 5.0
 
 
@@ -43,12 +45,15 @@ class Search:
         self.surface, self.algorithm, self.max_iterations, self.give_up = surface, algorithm, max_iterations, give_up
         self.history: list[Iterate] = []
         self.curvature = Curvature()
-        self._escapes: list[Floats] = []
-        self._straight, self._sharpest = True, 0.0
+        self._escapes: list[Floats | None] = []
+        self._from_origin: Plane | None = None
+        self._straight, self._sharpest, self._noise_raises = True, 0.0, 0
 
     def run(self, here: Plane, first: Floats | None = None) -> DesignPoint:
         """From the plane at the start. `first` suggests where the default algorithm goes from there."""
         self.record(here)
+        if here.radius == 0 and self.algorithm == "default":
+            self._from_origin = here
         if abs(here.gap) > _FLAT_GAP and here.value > 0:
             here, first = self._restart(leave_flat(self.surface, here.u) or here), None
         while True:
@@ -103,7 +108,7 @@ class Search:
         """The stopping rule. The error of beta is of second order in the drift and in the gap."""
         surface = self.surface
         root, scale = math.sqrt(surface.tolerance), max(1.0, here.radius)
-        allowed = max(root * scale, 2 * surface.tilt() * here.radius)
+        allowed = max(root * scale, 2 * surface.tilt() * here.radius, math.sqrt(2 * here.radius * surface.blur(here)))
         on_surface = max(root / 10, 3 * surface.blur(here))
         if length(here.drift) > allowed or abs(here.gap) > max(on_surface, 0.0 if surface.exact else allowed):
             return None
@@ -122,11 +127,16 @@ class Search:
         surface = self.surface
         if here.beta < -surface.slack(here):  # the far side of the failure domain
             return surface.plane(here.u / 2)
-        trusted = surface.has_hessian and self._sharpest * here.radius < _SUSPICIOUS_BEND
-        if not (trusted or gradient_holds(surface, here)) and (again := second_look(surface, here)) is not None:
+        winding = self._sharpest * here.radius > _SUSPICIOUS_BEND
+        holds = (surface.has_hessian and not winding) or gradient_holds(surface, here)
+        doubtful = not holds or (winding and not surface.exact and surface.differences.noise == 0)
+        if doubtful and (again := second_look(surface, here)) is not None:
             return again
         if (lower := lower_neighbour(surface, here, self._straight)) is not None:
             return surface.plane(lower)
+        if self._from_origin is not None and is_wavy(self._from_origin, here):
+            self._from_origin = None
+            look_nearer(surface, here.radius)
         slide = self.curvature.split(here.u, here.alpha)[0]
         return self._nearer(here) or accepted(surface, here, slide, self.history, corner=False)
 
@@ -141,25 +151,33 @@ class Search:
         return surface.plane(crossing(surface, beyond))
 
     def _recover(self, here: Plane) -> DesignPoint | Plane:
-        """After a stall: suspect noise, then a kink, then a dead end."""
-        surface = self.surface
+        """After a stall: suspect noise, then more noise than was measured, then a kink, then a dead end."""
+        surface, default = self.surface, self.algorithm == "default"
         if here.usable and (again := second_look(surface, here)) is not None:
-            return again
-        if self.algorithm == "default" and here.usable:
-            bundle = Bundle(surface, here)
-            for trial in bundle:
-                self.record(trial)
-            if (found := bundle.found) is not None:
-                if not bundle.sharp and (lower := lower_neighbour(surface, found, straight=False)) is not None:
-                    return surface.plane(lower)
-                no_slide = np.zeros_like(found.u)
-                return self._nearer(found) or accepted(surface, found, no_slide, self.history, corner=bundle.sharp)
-        if self.algorithm == "default" and self.give_up is None:
-            start = look_for_crossing(surface)
-            if start is not None and len(self._escapes) < 3 and all(surface.beyond is not u for u in self._escapes):
+            if not default or again.radius < 0.01 or surface.is_noisy(again):
+                return again
+            here = again
+        elif surface.is_noisy(here) and here.gap < 0.2 and self._noise_raises < _MOST_NOISE_RAISES:
+            self._noise_raises += 1
+            surface.differences.assume_more_noise()
+            return surface.plane(here.u)
+        if default and here.usable and (outcome := self._to_corner(here)) is not None:
+            return outcome
+        if default and self.give_up is None and (start := look_for_crossing(surface)) is not None:  # noqa: SIM102
+            if len(self._escapes) < _MOST_ESCAPES and all(surface.beyond is not u for u in self._escapes):
                 self._escapes.append(surface.beyond)
                 return surface.plane(start)
         raise self._failure(here, "and can go no further")
+
+    def _to_corner(self, here: Plane) -> DesignPoint | Plane | None:
+        bundle = Bundle(self.surface, here)
+        for trial in bundle:
+            self.record(trial)
+        if (found := bundle.found) is None:
+            return None
+        if not bundle.sharp and (lower := lower_neighbour(self.surface, found, straight=False)) is not None:
+            return self.surface.plane(lower)
+        return self._nearer(found) or accepted(self.surface, found, None, self.history, corner=bundle.sharp)
 
     def _failure(self, here: Plane, how: str) -> NotFound:
         return not_found(self.surface, here, how, self.algorithm, self.history)

@@ -56,7 +56,7 @@ def from_origin(limit_state: LimitState, search: Search) -> DesignPoint:
     if length(guess.u) > 0 and _is_exact(surface, model, there := Plane(guess.u, 0.0, guess.gradient)):
         search.record(origin)
         search.record(there)
-        return accepted(surface, there, np.zeros_like(guess.u), search.history, corner=False)
+        return accepted(surface, there, None, search.history, corner=False)
     return search.run(origin, first=guess.u)
 
 

@@ -16,6 +16,7 @@ ROUNDING = 12**-0.5
 _MOST_DIGITS = 4
 _LINE_POINTS = 8
 _LINE_SPACING = 0.06
+_DYING_OUT = 15.0
 # From the median size of normal errors to their standard deviation (1.48), and more because the least of several
 # estimates is taken.
 _MEDIAN_TO_STD = 2.0
@@ -58,12 +59,20 @@ def stair_height(values: Values, point: Floats, direction: Floats, step: float) 
     return abs(at(changed) - level) if at(1.1 * changed) == at(changed) else 0.0
 
 
-def noise_along(values: Values, point: Floats, direction: Floats) -> float:
-    """The standard deviation of whatever is not smooth on a line through the point, from 16 evaluations.
+def noise_along(values: Values, point: Floats, direction: Floats, negligible: float) -> float:
+    """The standard deviation of whatever is not smooth on a line through the point, from 16 or 32 evaluations.
 
     Divided differences of noise keep their size from one order to the next, while those of a smooth function die
-    out. Medians keep a single kink or jump from counting as noise.
+    out. Where they are still dying out at the highest order, a shorter line decides.
     """
+    estimates = _by_order(values, point, direction)
+    if estimates and negligible < estimates[-1] < estimates[0] / _DYING_OUT:
+        estimates = _by_order(values, point, direction / 8)
+    return min(estimates, default=0.0)
+
+
+def _by_order(values: Values, point: Floats, direction: Floats) -> list[float]:
+    """The noise that the differences of orders 3 to 6 suggest. Medians keep a single kink or jump out of it."""
     places = np.arange(-_LINE_POINTS, _LINE_POINTS + 1) + 0.3 * uneven(2 * _LINE_POINTS + 1)
     places[_LINE_POINTS] = 0.0
     found = values(point + _LINE_SPACING * places[:, None] * direction)
@@ -73,5 +82,5 @@ def noise_along(values: Values, point: Floats, direction: Floats) -> float:
         windows = sliding_window_view(places, width)
         weights = 1 / (windows[:, :, None] - windows[:, None, :] + np.eye(width)).prod(axis=2)
         differences = (weights * sliding_window_view(found, width)).sum(axis=1) / np.linalg.norm(weights, axis=1)
-        estimates.append(float(np.median(np.abs(differences))))
-    return _MEDIAN_TO_STD * min(estimates, default=0.0)
+        estimates.append(_MEDIAN_TO_STD * float(np.median(np.abs(differences))))
+    return estimates

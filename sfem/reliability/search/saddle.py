@@ -15,6 +15,7 @@ Projection = Callable[[Floats], Floats]
 _WHOLE_BATCH = 12
 _BLOCK, _EXACT_ROUNDS, _DIFFERENCE_ROUNDS = 4, 12, 4
 _ALIKE = 0.02
+_FLAT = 0.02
 
 
 def lower_neighbour(surface: Surface, here: Plane, straight: bool) -> Floats | None:
@@ -40,18 +41,23 @@ def _unstable_direction(surface: Surface, here: Plane, straight: bool) -> Floats
     """A direction in which the surface bends towards the origin more than the sphere through the point does."""
     count, project = surface.dimension - 1, here.across
     distance, to_sphere = probe_distance(surface, here), -here.radius / here.slope
+
+    def bends_along(directions: Floats) -> Floats:
+        offsets = distance * directions
+        return 2 * to_sphere * (surface.values(here.u + offsets) - here.value - offsets @ here.gradient) / distance**2
+
     if not surface.has_hessian:
         direction = probe_direction(here)
-        offsets = distance * np.array([direction, -direction])
-        bends = 2 * to_sphere * (surface.values(here.u + offsets) - here.value - offsets @ here.gradient) / distance**2
+        bends = bends_along(np.array([direction, -direction]))
         if (bends > 1).any():
             return direction if bends[0] > 1 else -direction
         if count == 1 or np.abs(bends).max() < 1e-6:
             return None
         if not (surface.exact or straight or count * bends.mean() > 1):
             count, project = _symmetric_subspace(here)
-        if count == 0:
-            return None
+            some = project(fixed_directions(1, surface.dimension))
+            if count == 0 or (count > 1 and count * abs(bends_along(some / length(some[0]))[0]) < _FLAT):
+                return None
         if not surface.exact and count * (count + 1) <= 3 * (surface.dimension + 1):
             basis = _orthonormal(project(fixed_directions(count, surface.dimension)))
             return _leading(basis, to_sphere * surface.differences.second_derivatives(here.u, basis, distance))

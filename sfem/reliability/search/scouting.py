@@ -6,10 +6,11 @@ import numpy as np
 
 from sfem.core.arrays import Floats
 from sfem.reliability.search.lines import crossing
-from sfem.reliability.search.surface import Plane, Surface, fixed_directions
+from sfem.reliability.search.surface import Plane, Surface, fixed_directions, length
 
 _RADII = (1.0, 2.5, 4.0, 6.0, 9.0, 14.0)
 _MOST_AXES = 32
+_UNEXPECTED = 1.3
 
 
 def widening(dimension: int) -> float:
@@ -46,6 +47,21 @@ def leave_flat(surface: Surface, u: Floats) -> Plane | None:
                 if surface.value(point) < level and (plane := surface.plane(point)).usable:
                     return plane
     return None
+
+
+def is_wavy(origin: Plane, found: Plane) -> bool:
+    """Whether the way to a design point suggests that there are others, which a convex G cannot have.
+
+    G must have fallen too steeply at the end to be convex, and also not as its slope at the origin promised.
+    """
+    steep = found.slope * found.radius > _UNEXPECTED * origin.value
+    return steep and (found.radius > _UNEXPECTED * origin.gap or length(found.alpha - origin.alpha) > 0.7)
+
+
+def look_nearer(surface: Surface, radius: float) -> None:
+    """A few values just inside the design point's sphere. Any that fails becomes the surface's `beyond`."""
+    count = 2 if surface.dimension == 1 else min(8 * surface.dimension, 24)
+    surface.values(0.95 * radius * spread_out(count, surface.dimension, np.random.default_rng(0)))
 
 
 def look_for_crossing(surface: Surface) -> Floats | None:

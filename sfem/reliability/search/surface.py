@@ -17,6 +17,7 @@ _EXACT_TOLERANCE = 1e-8
 _DIFFERENCES_TOLERANCE = 1e-4
 _LONGEST_FIRST_STEP = 0.005
 _MOST_NOISE_MEASUREMENTS = 3
+_CLEAN = 1e-5
 
 
 class NotFound(AnalysisError):
@@ -145,6 +146,9 @@ class Surface:
         """How far noise moves the surface, as a standard deviation."""
         return self.differences.noise / here.slope if here.usable else 0.0
 
+    def is_noisy(self, here: Plane) -> bool:
+        return self.blur(here) > _CLEAN
+
     def tilt(self) -> float:
         """The angle by which noise turns the latest gradient."""
         return 0.0 if self.exact else self.differences.error(self.dimension)
@@ -159,8 +163,9 @@ class Surface:
         if len(done) >= _MOST_NOISE_MEASUREMENTS or any(length(here.u - u) < 1 for u in done):
             return False
         done.append(here.u)
-        direction = here.alpha + here.across(fixed_directions(1, self.dimension)[0])
-        self.differences.measure_noise(here.u, direction / length(direction))
+        # Ripples belong to single inputs, so each coordinate has to move as far as it would alone.
+        sideways = math.sqrt(self.dimension) * here.across(fixed_directions(1, self.dimension)[0])
+        self.differences.measure_noise(here.u, 0.7 * here.alpha + sideways, _CLEAN * here.slope)
         return True
 
 

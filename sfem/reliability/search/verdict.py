@@ -14,20 +14,27 @@ _WORST_TILT = 0.25
 _DOUBTFUL_ACCURACY = 0.005
 
 
-def accepted(surface: Surface, here: Plane, slide: Floats, history: Sequence[Iterate], corner: bool) -> DesignPoint:
-    """The design point, one Newton step on from the last plane. `slide` is that step's part within the plane."""
+def accepted(
+    surface: Surface, here: Plane, slide: Floats | None, history: Sequence[Iterate], corner: bool
+) -> DesignPoint:
+    """The design point, one Newton step on from the last plane. `slide` is that step's part within the plane.
+
+    Without one, the plane comes from a model of G and is taken as it is.
+    """
     refuse_coarse_output(surface, here, history)
     name, scale, blur = surface.function.name, max(1.0, here.radius), surface.blur(here)
-    u = here.u + slide + here.gap * here.alpha
-    # The slide leaves a curved surface, which gives back part of its gain.
-    beta = here.beta if here.radius < 0.5 else here.radius + here.gap + float(slide @ here.drift) / (2 * here.radius)
-    alpha = here.alpha if here.radius < 0.5 else u / length(u)
-    if blur > 3e-4 * scale:
+    # The slide leaves a curved surface, which gives back half of its gain.
+    gain = 0.0 if slide is None or here.radius < 0.5 else -float(slide @ here.drift) / (2 * here.radius)
+    beta, alpha = here.beta, here.alpha
+    if slide is not None and here.radius >= 0.5:
+        u = here.u + slide + here.gap * here.alpha
+        beta, alpha = here.radius + here.gap - gain, u / length(u)
+    if slide is not None and blur > 3e-4 * scale:
         # Along the normal the rounding errors of evenly spaced points average out.
-        found = surface.values((beta + 7 * blur * np.linspace(-1, 1, _AVERAGED_POINTS))[:, None] * alpha)
-        if np.isfinite(found).all():
+        offsets = here.gap + 7 * blur * np.linspace(-1, 1, _AVERAGED_POINTS)
+        if np.isfinite(found := surface.values(here.u + offsets[:, None] * here.alpha)).all():
             beta, blur = beta + float(found.mean()) / here.slope, blur / math.sqrt(_AVERAGED_POINTS)
-    accuracy = surface.tolerance * scale + 3 * blur + 2 * here.radius * surface.tilt() ** 2
+    accuracy = surface.tolerance * scale + 3 * blur + 2 * here.radius * surface.tilt() ** 2 + gain
     warnings = []
     if corner:
         accuracy = max(accuracy, 2e-5 * scale)
@@ -36,7 +43,9 @@ def accepted(surface: Surface, here: Plane, slide: Floats, history: Sequence[Ite
             "beta is its distance, but take Pf from system_form or from sampling"
         )
     if surface.function.has_gradient and not surface.exact:
-        warnings.append(f"the gradient of {name} does not follow the trend of its values, so differences took its place")
+        warnings.append(
+            f"the gradient of {name} does not follow the trend of its values, so differences took its place"
+        )
     if accuracy > max(_DOUBTFUL_ACCURACY, 2 * surface.tolerance) * scale:
         warnings.append(
             f"the values of {name} are rounded or noisy by about {surface.differences.noise:.2g}, so beta is good to "
