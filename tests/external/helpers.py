@@ -1,0 +1,70 @@
+"""Small solvers that run as real processes."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from textwrap import dedent
+
+import numpy as np
+import psutil
+
+import sfem
+from sfem.problem import Evaluator
+
+# Each run that starts adds its input to the file `log`, and has it as `x`.
+_PRELUDE = """\
+import os, sys, time
+home = os.environ["TEST_HOME"]
+x = float(open("input.txt").read())
+with open(home + "/log", "a") as log:
+    print(x, file=log)
+"""
+ECHO = "print('y =', x)"
+
+
+def script_solver(folder: Path, body: str = ECHO, **changes) -> sfem.Solver:
+    (folder / "solver.py").write_text(_PRELUDE + dedent(body))
+    if not (folder / "input.txt").exists():
+        (folder / "input.txt").write_text("{{x}}\n")
+    keys = {
+        "command": ["{{python}}", "-S", "solver.py"],
+        "files": ["solver.py"],
+        "templates": {"input.txt": "input.txt"},
+        "outputs": {"y": sfem.Output(r"y = (\S+)")},
+        "environment": {"TEST_HOME": str(folder)},
+        "workdir": "runs",
+        "folder": folder,
+    }
+    return sfem.Solver(**keys | changes)
+
+
+def problem_of(solver: sfem.Solver, limit_state="y", executor=None) -> sfem.Problem:
+    """x is standard normal, so a point of standard space is its value."""
+    return sfem.Problem({"x": sfem.Normal(mean=0.0, std=1.0)}, limit_state, solver=solver, executor=executor)
+
+
+def values_at(problem: sfem.Problem, points, keep_going: bool = False) -> list[float]:
+    limit_state = Evaluator(problem, keep_going=keep_going).limit_state()
+    return limit_state.values(np.array(points, dtype=float).reshape(len(points), -1)).tolist()
+
+
+def started(folder: Path) -> list[float]:
+    return [float(line) for line in (folder / "log").read_text().split()] if (folder / "log").exists() else []
+
+
+def kept_runs(folder: Path) -> list[Path]:
+    return sorted((folder / "runs").iterdir())
+
+
+def wait_until(condition: Callable[[], object]) -> None:
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+
+
+def is_gone(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
