@@ -33,8 +33,12 @@ def _too_many_modes(target: Target, reached: float, besides: str) -> InputError:
 
 def _sequential(target: Target) -> Sequential:
     levels = levels_of(target)
-    root = Sequential(target, levels, nearest=24)
-    return root if root.error < _LARGEST_ERROR / 3 else Sequential(target, levels, nearest=64)
+    # Correlated fields each take their part of the neighbours.
+    for nearest in sorted({min(24 * len(target.rows), 64), 64}):
+        root = Sequential(target, levels, nearest)
+        if root.error < _LARGEST_ERROR / 3:
+            break
+    return root
 
 
 def decompose(target: Target) -> Root:

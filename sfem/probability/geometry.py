@@ -87,6 +87,8 @@ class Geometry:
         cloud, error = self._cloud(_ORDERS[0]), np.inf
         for order in _ORDERS[1:]:
             finer = self._cloud(order)
+            if finer.weights.shape == cloud.weights.shape and np.isfinite(error):  # no finer rule is on offer
+                continue
             # Under a kernel with a kink the error falls slowly, so it is about twice the change.
             error = 2 * float(np.max(np.abs(self.variances(cloud[largest]) / self.variances(finer[largest]) - 1)))
             if error < 2e-4 or finer.weights.size > _MOST_POINTS or finer.weights.shape[1] > _MOST_POINTS_EACH:

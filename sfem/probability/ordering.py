@@ -13,7 +13,7 @@ _FOLD = np.array([0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F, 0x165667B19E3779F9])
 def levels_of(target: Target) -> Ints:
     """Each row's level. All fields use the same grids."""
     points = target.points - target.points.min(axis=0)
-    points /= 1.001 * points.max() or 1.0
+    points /= points.max() or 1.0
     return np.concatenate([_levels(points[rows]) for rows in target.rows])
 
 
@@ -24,7 +24,8 @@ def _levels(points: Floats) -> Ints:
         taken = levels < level
         if taken.all():
             break
-        inside, cells = np.modf(points * 2.0**level)
+        # Cells are centred on the edges of the domain too, where a field is hardest to follow.
+        inside, cells = np.modf(points * 2.0**level + 0.5)
         keys = cells.astype(np.int64) @ _FOLD[: points.shape[1]]
         free = np.flatnonzero(~np.isin(keys, keys[taken]))
         free = free[np.argsort(np.sum((inside[free] - 0.5) ** 2, axis=1), kind="stable")]

@@ -18,9 +18,10 @@ from sfem.probability.shapes import Moments, Shape
 # The names that frozen distributions and the newer random variables have for the same methods.
 _FROZEN = {"icdf": "ppf", "iccdf": "isf", "ccdf": "sf"}
 _PROBES = np.arange(0.5, REACH + 0.25, 0.5)
+_LEAST_REACH = 3.0
 
 
-def scipy_shape(variable: Any) -> Shape:
+def scipy_shape(variable: Any) -> "ScipyShape":
     """Refuses whatever is not one continuous distribution."""
     if isinstance(variable, numbers.Real):
         raise InputError(f"expected a distribution, got the number {variable}; a fixed value belongs in constants")
@@ -37,17 +38,21 @@ def scipy_shape(variable: Any) -> Shape:
     if isinstance(variable, type) or not (frozen or all(hasattr(variable, name) for name in (*_FROZEN, "logpdf"))):
         expected = "such as sfem.Normal(mean=1, std=0.1) or a frozen one of scipy.stats"
         raise InputError(f"expected a distribution, {expected}, got {variable!r:.80}")
-    shape = _ScipyShape(variable, frozen)
+    shape = ScipyShape(variable, frozen)
     median = shape.call("icdf", 0.5)
     if median.ndim:
         raise InputError("this distribution has arrays as parameters; give each variable its own")
     if not np.isfinite(median):
         raise InputError("the parameters of this distribution are not valid")
+    if shape.tail_cut_at() < _LEAST_REACH:
+        raise InputError(
+            f"scipy's quantiles of this distribution fail {shape.tail_cut_at():g} standard normal units out"
+        )
     return shape
 
 
 @dataclass(frozen=True)
-class _ScipyShape(Shape):
+class ScipyShape(Shape):
     variable: Any
     frozen: bool
 
@@ -74,6 +79,12 @@ class _ScipyShape(Shape):
     @functools.cached_property
     def reach(self) -> tuple[float, float]:
         return -self._tail_reach("icdf", "cdf"), self._tail_reach("iccdf", "ccdf")
+
+    def tail_cut_at(self) -> float:
+        """The |z| at which a tail ends early. Stopping next to a bound cuts nothing off."""
+        ends, bounds = self.values(np.array(self.reach)), np.r_[self.call("icdf", 0.0), self.call("iccdf", 0.0)]
+        short = ~(np.abs(ends - bounds) <= 1e-6 * (ends[1] - ends[0]))
+        return float(np.min(np.abs(self.reach)[short], initial=math.inf))
 
     def values(self, z: Floats) -> Floats:
         z = np.clip(z, *self.reach)

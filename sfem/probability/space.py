@@ -84,7 +84,10 @@ class StandardSpace:
             self.dimensions |= dict.fromkeys(group.names, columns)
             self._placed |= {name: _Placed(block, k, self.rows[name], columns) for k, name in enumerate(group.names)}
             self.field_summaries |= block.summaries
-        self.warnings = tuple(warning for block in self._blocks.values() for warning in block.warnings)
+        self.warnings = (
+            *(f"variables.{name}: {each.warning}" for name, each in variables.variables.items() if each.warning),
+            *(warning for block in self._blocks.values() for warning in block.warnings),
+        )
         self._moments: Floats | None = None
         # Where every input is normal, the derivatives are the same at all points.
         self._everywhere: tuple[Floats, Floats] | None = None

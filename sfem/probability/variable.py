@@ -9,17 +9,23 @@ from sfem.probability.marginal import Marginal
 from sfem.probability.numerics import difference_step
 from sfem.probability.scipy_shape import scipy_shape
 
+_AMPLE_REACH = 7.0
+
 
 @dataclass(frozen=True, eq=False)
 class Variable:
     distribution: Distribution | None  # None for one of scipy.stats
     numbers: Numbers
     marginal: Marginal
+    warning: str = ""
 
     @classmethod
     def of(cls, given: Any, number_of: NumberOf) -> "Variable":
         if not isinstance(given, Distribution):
-            return cls(None, {}, Marginal(scipy_shape(given), 0.0, 1.0))
+            shape = scipy_shape(given)
+            cut = shape.tail_cut_at()
+            warning = f"scipy's quantiles fail beyond {cut:g} standard normal units, so the tail is cut off there"
+            return cls(None, {}, Marginal(shape, 0.0, 1.0), warning if cut < _AMPLE_REACH else "")
         numbers = resolve(given._given(), number_of)
         return cls(given, numbers, given._marginal(numbers))
 

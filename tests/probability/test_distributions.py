@@ -146,6 +146,20 @@ def test_newer_scipy_variables_and_tails_that_scipy_cannot_reach():
     assert not space.saturation(np.array([4.0]))
 
 
+def test_a_tail_that_scipy_cuts_short_is_reported():
+    def normal_up_to(z):
+        class Short(type(stats.norm)):
+            def _isf(self, q):
+                return np.minimum(super()._isf(q), z)
+
+        return StandardSpace({"x": Short()()})
+
+    assert "beyond 5 standard" in normal_up_to(5).warnings[0]
+    with pytest.raises(InputError, match="^variables.x: .*fail 2 standard"):
+        normal_up_to(2)
+    assert not StandardSpace({"x": stats.beta(0.1, 0.1)}).warnings
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
