@@ -10,8 +10,9 @@ _HOMES = {
     "second_order": "SormResult sorm",
     "sensitivity": "SensitivityResult sensitivities",
     "inverse": "InverseFormResult inverse_form",
-    "sampling": "failure_probability importance_sampling line_sampling monte_carlo subset",
-    "systems": "system_form",
+    "sampling": "DesignPointSamplingResult FailureProbabilityResult MonteCarloResult SamplingResult SubsetResult "
+    "failure_probability importance_sampling line_sampling monte_carlo subset",
+    "systems": "SystemFormResult system_form",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

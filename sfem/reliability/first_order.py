@@ -8,19 +8,34 @@ import numpy as np
 from scipy.special import ndtr
 
 from sfem.core.arrays import Floats
-from sfem.core.results import Result, Table
-from sfem.core.values import AnyCase, Count, Gradient, Positive
-from sfem.problem import Evaluator, Problem, analysis
-from sfem.reliability.search import Iterate, find_design_point
+from sfem.core.errors import InputError
+from sfem.core.results import Cell, Result, Table
+from sfem.core.values import AnyCase, Count, Gradient, Probability
+from sfem.problem import Evaluator, LimitState, Problem, analysis
+from sfem.reliability.search import MAX_ITERATIONS, Iterate
+from sfem.reliability.series_index import SeriesIndex, find_series_index
 
 Algorithm = Annotated[
     Literal["default", "penalty", "augmented_lagrangian", "sqp", "hlrf", "mhlrf", "smhlrf", "lagrange"], AnyCase()
 ]
+_BRANCHES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class BranchIndex:
+    """One smooth piece of a limit state on a largest stress or an eigenvalue."""
+
+    label: str
+    beta: float
+    pf: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FormResult(Result):
-    """`standard_point` = beta * alpha is the design point in standard normal space. `accuracy` is beta's."""
+    """`accuracy` is the numerical error of beta. `standard_point` is the design point in standard normal space.
+
+    With several `branches`, beta and pf are those of their series system, and the rest is the nearest one's.
+    """
 
     limit_state: str
     beta: float
@@ -30,17 +45,64 @@ class FormResult(Result):
     standard_point: Floats
     alpha: Floats
     importance: Mapping[str, float]
+    branches: tuple[BranchIndex, ...]
     iterations: int
     evaluations: int
     gradients: int
     history: tuple[Iterate, ...]
 
     def tables(self) -> list[Table]:
-        rows = [(name, float(np.mean(x)), self.importance.get(name, 0.0)) for name, x in self.design_point.items()]
-        return [
-            Table("FORM", ("beta", "pf", "evaluations"), [(self.beta, self.pf, self.evaluations)]),
-            Table("Design point", ("input", "value", "importance"), rows),
-        ]
+        columns = ("limit state", "beta", "pf", "iterations", "evaluations")
+        headline = Table("FORM", columns, [(self.limit_state, self.beta, self.pf, self.iterations, self.evaluations)])
+        return [headline, *self._point_tables()]
+
+    def _point_tables(self) -> list[Table]:
+        rows = [(name, shown(x), self.importance[name]) for name, x in self.design_point.items()]
+        tables = [Table("Design point", ("input", "value", "importance"), rows)]
+        if self.branches:
+            title = "Branches" + (f" (of {len(self.branches)})" if len(self.branches) > _BRANCHES_SHOWN else "")
+            pieces = [(branch.label, branch.beta, branch.pf) for branch in self.branches[:_BRANCHES_SHOWN]]
+            tables.append(Table(title, ("branch", "beta", "pf"), pieces))
+        return tables
+
+
+def shown(value: float | Floats) -> Cell:
+    """A variable's value, or the range of a field's."""
+    return value if isinstance(value, float) else f"{np.min(value):.5g} to {np.max(value):.5g}"
+
+
+def single_limit_state(problem: Problem, name: str | None, gradient: str) -> LimitState:
+    """The limit state of a method that rests on one design point."""
+    if name in problem.systems:
+        raise InputError(
+            f"{name!r} is a system, which one design point does not describe. Use system_form, or name one of its "
+            "limit states",
+            "limit_state",
+        )
+    return Evaluator(problem, exact=gradient == "exact").limit_state(name)
+
+
+def form_result(limit_state: LimitState, index: SeriesIndex) -> FormResult:
+    space, point = limit_state.space, index.branches[0].point
+    return FormResult(
+        limit_state=limit_state.name,
+        beta=index.beta,
+        pf=float(ndtr(-index.beta)),
+        # A union of many planes is integrated numerically.
+        accuracy=max(point.accuracy, 0.0 if len(index.branches) <= 3 else 1e-4 * len(index.branches) ** 0.6),
+        design_point=space.named(space.to_physical(point.u[None])[:, 0]),
+        standard_point=point.u,
+        alpha=point.alpha,
+        importance=space.importance(point.alpha),
+        branches=tuple(
+            BranchIndex(b.label, b.point.beta, float(ndtr(-b.point.beta))) for b in index.branches if b.label
+        ),
+        iterations=point.iterations,
+        evaluations=limit_state.counts.evaluations,
+        gradients=limit_state.counts.gradients,
+        history=point.history,
+        warnings=index.warnings,
+    )
 
 
 @analysis
@@ -49,26 +111,14 @@ def form(
     *,
     limit_state: str | None = None,
     algorithm: Algorithm = "default",
-    max_iterations: Count = 100,
-    tolerance: Positive | None = None,
+    max_iterations: Count = MAX_ITERATIONS,
+    tolerance: Probability | None = None,
     gradient: Gradient = "exact",
 ) -> FormResult:
-    """The first-order reliability index, from one design point."""
-    function = Evaluator(problem, exact=gradient == "exact").limit_state(limit_state)
-    point = find_design_point(function, algorithm=algorithm, max_iterations=max_iterations, tolerance=tolerance)
-    space = problem.space
-    return FormResult(
-        limit_state=function.name,
-        beta=point.beta,
-        pf=float(ndtr(-point.beta)),
-        accuracy=point.accuracy,
-        design_point=space.named(space.to_physical(point.u[None])[:, 0]),
-        standard_point=point.u,
-        alpha=point.alpha,
-        importance=space.importance(point.alpha),
-        iterations=point.iterations,
-        evaluations=function.counts.evaluations,
-        gradients=function.counts.gradients,
-        history=point.history,
-        warnings=point.warnings,
-    )
+    """The first-order reliability index, from the design point that a search from the medians reaches.
+
+    `tolerance` is the error of beta relative to max(1, |beta|): 1e-8 with exact gradients and 1e-4 without.
+    """
+    function = single_limit_state(problem, limit_state, gradient)
+    index = find_series_index(function, algorithm=algorithm, max_iterations=max_iterations, tolerance=tolerance)
+    return form_result(function, index)

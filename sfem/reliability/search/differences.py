@@ -23,14 +23,14 @@ class Differences:
 
     def __init__(self, values: Values, step: float = 0.005) -> None:
         self.values, self.step = values, step
-        self._rounding = self._measured = self._slope = 0.0
+        self._rounding = self._measured = self._assumed = self._slope = 0.0
         self._span = step
         self._ignored: set[int] = set()
 
     @property
     def noise(self) -> float:
         """The standard deviation of a value's error, as far as it has shown."""
-        return max(self._rounding, self._measured)
+        return max(self._rounding, self._measured, self._assumed)
 
     def stencil(self, dimension: int) -> tuple[float, bool]:
         """The step that balances noise against unit curvature, and whether the differences are central."""
@@ -61,9 +61,9 @@ class Differences:
                 break
         return gradient
 
-    def assume_more_noise(self) -> None:
-        """For when steps that suit the known noise still lead nowhere."""
-        self._measured = 3 * self.noise
+    def assume_noise(self, noise: float) -> None:
+        """Take the values to be at least this noisy, whatever they show."""
+        self._assumed = noise
 
     def measure_noise(self, point: Floats, direction: Floats, negligible: float = 0.0) -> None:
         """Spend evaluations on noise that leaves no trace in the digits. Steps are then as short as it allows."""

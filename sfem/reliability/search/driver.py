@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 
-import numpy as np
-
 from sfem.core.arrays import Floats
 from sfem.core.progress import report_progress
 from sfem.reliability.search.corners import Bundle
@@ -159,7 +157,7 @@ class Search:
             here = again
         elif surface.is_noisy(here) and here.gap < 0.2 and self._noise_raises < _MOST_NOISE_RAISES:
             self._noise_raises += 1
-            surface.differences.assume_more_noise()
+            surface.differences.assume_noise(3 * surface.differences.noise)
             return surface.plane(here.u)
         if default and here.usable and (outcome := self._to_corner(here)) is not None:
             return outcome

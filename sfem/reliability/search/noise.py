@@ -24,7 +24,7 @@ _MEDIAN_TO_STD = 2.0
 
 def uneven(count: int) -> Floats:
     """Numbers between -1 and 1 with no simple ratio, so that no rounding grid or period lines up with them."""
-    return 2 * (np.arange(1, count + 1) * (5**0.5 - 1) / 2 % 1) - 1
+    return np.asarray(2 * (np.arange(1, count + 1) * (5**0.5 - 1) / 2 % 1) - 1)
 
 
 def last_place(changes: Floats) -> float:

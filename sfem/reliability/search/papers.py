@@ -107,7 +107,8 @@ def _penalised(surface: Surface, here: Plane, growth: float, augmented: bool) ->
     while idle_rounds < 6:
         idle_rounds += 1
         # The inverse Hessian that a plane would have.
-        inverse = np.eye(surface.dimension) - np.outer(here.alpha, here.alpha) / (1 + 1 / (weight * here.slope**2))
+        inverse: Floats = np.eye(surface.dimension)
+        inverse -= np.outer(here.alpha, here.alpha) / (1 + 1 / (weight * here.slope**2))
         while length(step := -inverse @ force(here)) > abs(here.gap) / 10:
             step *= min(1.0, longest_step(here.u) / length(step))
             u = _line_minimum(objective, here.u, step, float(force(here) @ step))

@@ -39,12 +39,14 @@ def lower_neighbour(surface: Surface, here: Plane, straight: bool) -> Floats | N
 
 def _unstable_direction(surface: Surface, here: Plane, straight: bool) -> Floats | None:
     """A direction in which the surface bends towards the origin more than the sphere through the point does."""
-    count, project = surface.dimension - 1, here.across
+    count = surface.dimension - 1
+    project: Projection = here.across
     distance, to_sphere = probe_distance(surface, here), -here.radius / here.slope
 
     def bends_along(directions: Floats) -> Floats:
         offsets = distance * directions
-        return 2 * to_sphere * (surface.values(here.u + offsets) - here.value - offsets @ here.gradient) / distance**2
+        rises: Floats = surface.values(here.u + offsets) - here.value - offsets @ here.gradient
+        return rises * (2 * to_sphere / distance**2)
 
     if not surface.has_hessian:
         direction = probe_direction(here)
@@ -59,7 +61,7 @@ def _unstable_direction(surface: Surface, here: Plane, straight: bool) -> Floats
             if count == 0 or (count > 1 and count * abs(bends_along(some / length(some[0]))[0]) < _FLAT):
                 return None
         if not surface.exact and count * (count + 1) <= 3 * (surface.dimension + 1):
-            basis = _orthonormal(project(fixed_directions(count, surface.dimension)))
+            basis = orthonormal(project(fixed_directions(count, surface.dimension)))
             return _leading(basis, to_sphere * surface.differences.second_derivatives(here.u, basis, distance))
     return _lanczos(surface, here, project, count)
 
@@ -87,7 +89,7 @@ def _lanczos(surface: Surface, here: Plane, project: Projection, count: int) -> 
     """Block Lanczos within the `count` directions that `project` keeps, until a saddle is found or ruled out."""
     exact = surface.has_hessian
     width = 1 if not exact else count if count <= _WHOLE_BATCH else _BLOCK
-    block = _orthonormal(project(fixed_directions(width, surface.dimension)))
+    block = orthonormal(project(fixed_directions(width, surface.dimension)))
     basis = products = block[:0]
     for _ in range(_EXACT_ROUNDS if exact else _DIFFERENCE_ROUNDS):
         new = surface.hessian_product(here, block, probe_distance(surface, here)) * (-here.radius / here.slope)
@@ -103,11 +105,11 @@ def _lanczos(surface: Surface, here: Plane, project: Projection, count: int) -> 
         share = math.sqrt(width / count) / (3 if exact else 10)
         if len(basis) >= count or top + np.linalg.norm(rest) / share < 1:
             return None
-        block = _orthonormal(rest)[: count - len(basis)]
+        block = orthonormal(rest)[: count - len(basis)]
     return None
 
 
-def _orthonormal(vectors: Floats) -> Floats:
+def orthonormal(vectors: Floats) -> Floats:
     """Rows that span the same space."""
     _, sizes, rows = np.linalg.svd(vectors, full_matrices=False)
     return rows[sizes > 1e-8 * sizes[0]]  # type: ignore[no-any-return]

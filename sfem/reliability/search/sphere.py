@@ -124,6 +124,6 @@ class _SphereSearch:
     def _failure(self, here: Plane, how: str) -> NotFound:
         function = self.surface.function
         return NotFound(
-            f"the search for the least value of {function.name} at a distance of {self.radius:g} did not converge {how}. "
-            f"It ended at {function.describe(here.u)}"
+            f"the search for the least value of {function.name} at a distance of {self.radius:g} did not converge "
+            f"{how}. It ended at {function.describe(here.u)}"
         )

@@ -73,7 +73,7 @@ class Plane:
 
     def across(self, vectors: Floats) -> Floats:
         """The vectors' parts within the plane."""
-        return vectors - (vectors @ self.alpha)[..., None] * self.alpha
+        return np.asarray(vectors - (vectors @ self.alpha)[..., None] * self.alpha)
 
 
 class Surface:
@@ -140,7 +140,7 @@ class Surface:
         if self.has_hessian:
             return self.side * self.function.hessian_product(here.u, directions)
         planes = [self.plane(here.u + step * direction) for direction in directions]
-        return np.array([np.where(np.isnan(p.value), np.nan, p.gradient - here.gradient) for p in planes]) / step
+        return np.array([np.where(np.isnan(p.value), np.nan, p.gradient - here.gradient) / step for p in planes])
 
     def blur(self, here: Plane) -> float:
         """How far noise moves the surface, as a standard deviation."""

@@ -1,5 +1,6 @@
 """The global search: scouts on spheres around the origin show where the known design points do not explain G."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ import numpy as np
 from sfem.core.arrays import Floats
 from sfem.core.progress import report_progress
 from sfem.problem import LimitState
+from sfem.problem.branches import Branch
+from sfem.reliability.search.branches import find_branch_points
 from sfem.reliability.search.driver import MAX_ITERATIONS, Search
 from sfem.reliability.search.lines import crossing
 from sfem.reliability.search.local import from_origin, with_saturation
@@ -16,7 +19,7 @@ from sfem.reliability.search.point import DesignPoint
 from sfem.reliability.search.scouting import axes, look_for_crossing, spread_out, widening
 from sfem.reliability.search.surface import NotFound, Plane, Surface, length
 
-# A design point matters while beta^2 is within this of the nearest one's: its Pf is then above about 0.2% of that one's.
+# A design point matters while beta^2 is within this of the nearest one's: its Pf is then above 0.2% of that one's.
 _MATTERS = 12.0
 _MOST_POINTS = 32
 _SAME_POINT = 0.1
@@ -64,12 +67,24 @@ class _Survey:
         return min([abs(point.beta) for point in self.points] + seen)
 
     def begin(self, limit_state: LimitState) -> None:
+        if self.surface.side > 0 and (branches := limit_state.branches()):
+            with contextlib.suppress(NotFound):
+                self._add_branches(branches)
+        if self.points:
+            return
         try:
             self._add(from_origin(limit_state, Search(self.surface, max_iterations=self.max_iterations)))
         except NotFound as failure:
             self.failure = failure
             if look_for_crossing(self.surface) is None:
                 raise
+
+    def _add_branches(self, branches: Sequence[Branch]) -> None:
+        """A piece's design point is one of the whole, unless another piece has failed there already."""
+        found, _ = find_branch_points(branches, max_iterations=self.max_iterations, tolerance=self.surface.tolerance)
+        for point in (branch.point for branch in found if branch.searched):
+            if not self._is_known(point.u) and self.surface.value(point.u) > -1e-3 * length(point.gradient):
+                self._add(point)
 
     def complete(self) -> None:
         if self.surface.value(self.surface.origin) == 0:

@@ -1,0 +1,111 @@
+"""The design points of the smooth pieces of a limit state on a largest stress or an eigenvalue."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.problem import LimitState
+from sfem.problem.branches import Branch
+from sfem.reliability.search.driver import MAX_ITERATIONS
+from sfem.reliability.search.local import find_design_point
+from sfem.reliability.search.point import DesignPoint
+from sfem.reliability.search.surface import NotFound, Plane, Surface, length
+
+# A piece matters while beta^2 is within this of the nearest one's: its Pf is then above about 0.03% of that one's.
+_MATTERS = 16.0
+_MOST_PIECES = 400
+_MOST_SEARCHES = 30
+# Pieces whose normals at the origin have this cosine are linearised at the same point, and so share its solve.
+_PARALLEL = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class BranchPoint:
+    """A piece and its design point. One that was not `searched` comes from a linearisation nearby."""
+
+    label: str
+    limit_state: LimitState
+    point: DesignPoint
+    searched: bool = True
+
+
+def find_branch_points(
+    branches: Sequence[Branch],
+    *,
+    algorithm: str = "default",
+    max_iterations: int = MAX_ITERATIONS,
+    tolerance: float | None = None,
+) -> tuple[list[BranchPoint], list[str]]:
+    """The pieces that matter, lowest beta first, and warnings about those that were not searched."""
+
+    def search(branch: Branch, start: Floats | None = None) -> BranchPoint:
+        point = find_design_point(
+            branch.limit_state, start=start, algorithm=algorithm, max_iterations=max_iterations, tolerance=tolerance
+        )
+        return BranchPoint(branch.label, branch.limit_state, point)
+
+    origin = np.zeros(branches[0].limit_state.dimension)
+    with np.errstate(all="ignore"):
+        at_origin = [(branch, Surface(branch.limit_state).plane(origin)) for branch in branches[1:_MOST_PIECES]]
+        found = [search(branches[0])]
+        sloping = [(branch, plane) for branch, plane in at_origin if plane.usable]
+        nearby = sorted(_linearised_nearby(sloping, _reach(found)), key=lambda pair: _low_estimate(pair[1]))
+    for branch, plane in nearby:
+        if _low_estimate(plane) <= _reach(found):
+            many = len(found) >= _MOST_SEARCHES and plane.beta > min(each.point.beta for each in found)
+            found.append(_unsearched(branch, plane) if many else search(branch, plane.beta * plane.alpha))
+    flat = [branch for branch, plane in at_origin if not plane.usable]
+    for branch in flat[:_MOST_SEARCHES]:
+        with contextlib.suppress(NotFound):  # a piece without a slope often does not depend on anything random
+            found.append(search(branch))
+    found = sorted((each for each in found if each.point.beta <= _reach(found)), key=lambda each: each.point.beta)
+    last = branches[min(len(branches), _MOST_PIECES) - 1]
+    cut_short = len(branches) > _MOST_PIECES and any(each.limit_state is last.limit_state for each in found)
+    return found, _doubts(found, cut_short or len(flat) > _MOST_SEARCHES)
+
+
+def _reach(found: Sequence[BranchPoint]) -> float:
+    return math.sqrt(max(min(each.point.beta for each in found), 0.0) ** 2 + _MATTERS)
+
+
+def _linearised_nearby(pieces: list[tuple[Branch, Plane]], reach: float) -> Iterator[tuple[Branch, Plane]]:
+    """Each piece's plane far out in its own direction, which tells its index better than the plane at the origin."""
+    while pieces:
+        leader = pieces[0][1]
+        u = min(leader.beta, reach) * leader.alpha
+        for branch, at_origin in pieces:
+            if at_origin.alpha @ leader.alpha >= _PARALLEL:
+                plane = Surface(branch.limit_state).plane(u)
+                yield branch, plane if plane.usable else at_origin
+        pieces = [piece for piece in pieces if piece[1].alpha @ leader.alpha < _PARALLEL]
+
+
+def _doubt(plane: Plane) -> float:
+    """How far a plane's index may be from the true one, for a surface that bends half as much as the sphere."""
+    return length(plane.beta * plane.alpha - plane.u) ** 2 / (4 * max(abs(plane.beta), 1.0))
+
+
+def _low_estimate(plane: Plane) -> float:
+    return plane.beta - min(_doubt(plane), abs(plane.beta) / 2)
+
+
+def _unsearched(branch: Branch, plane: Plane) -> BranchPoint:
+    point = DesignPoint(plane.beta * plane.alpha, plane.beta, plane.alpha, plane.gradient, 0, (), (), _doubt(plane))
+    return BranchPoint(branch.label, branch.limit_state, point, searched=False)
+
+
+def _doubts(found: Sequence[BranchPoint], cut_short: bool) -> list[str]:
+    doubts = []
+    worst = max((each.point.accuracy for each in found if not each.searched), default=0.0)
+    if worst > 0.02:
+        doubts.append(
+            f"{sum(not each.searched for each in found)} of the {len(found)} pieces that matter were only linearised "
+            f"near their design points, which may put their indices off by {worst:.2g}; check Pf by sampling"
+        )
+    if cut_short:
+        doubts.append("more pieces may matter than were looked at, so Pf may be too low; check it by sampling")
+    return doubts

@@ -1,0 +1,88 @@
+"""The derivatives of a first-order index by the numbers of a problem."""
+
+import copy
+import functools
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.problem import LimitState
+from sfem.reliability.search import BranchPoint, DesignPoint, Differences
+from sfem.reliability.series_index import SeriesIndex
+
+# For differences, a change of a number by this share of itself counts as large.
+_LARGE_CHANGE = 0.1
+_NEGLIGIBLE_WEIGHT = 1e-6
+
+
+class Slopes:
+    """Each branch's index changes by G's own change at its design point, over the length of its gradient there."""
+
+    def __init__(self, index: SeriesIndex) -> None:
+        self._parts = [
+            (weight / float(np.linalg.norm(branch.point.gradient)), _AtPoint(branch))
+            for weight, branch in zip(index.weights.tolist(), index.branches, strict=True)
+            if weight > _NEGLIGIBLE_WEIGHT
+        ]
+
+    def by_margin(self) -> float:
+        """By a number that is added to g."""
+        return sum(share for share, _ in self._parts)
+
+    def by_parameter(self, name: str, key: str) -> float:
+        """By the mean, std or length of a random input."""
+        return sum(share * part.parameters[name][key] for share, part in self._parts)
+
+    def by_number(self, name: str) -> float:
+        """By a constant or a plain design variable, through the model and through the distributions."""
+        return sum(share * part.by_number(name) for share, part in self._parts)
+
+
+class _AtPoint:
+    """G's derivatives at one design point."""
+
+    def __init__(self, branch: BranchPoint) -> None:
+        self.function, self.point = branch.limit_state, branch.point
+        exact = functools.partial(self.function.physical_gradient, self.point.u) if self.function.has_gradient else None
+        self.parameters = self.function.space.parameter_derivatives(self.point.u, self.point.gradient, exact)
+
+    @functools.cached_property
+    def _by_constants(self) -> dict[str, float]:
+        return self.function.constant_gradient(self.point.u, self.point.gradient)
+
+    @functools.cached_property
+    def _through_distributions(self) -> dict[str, float]:
+        return self.function.slopes_through_distributions(self.point.u, self.point.gradient)
+
+    def by_number(self, name: str) -> float:
+        function, problem = self.function, self.function.evaluator.problem
+        if not function.has_gradient:
+            return _by_differences(function, self.point, name) + self._through_distributions.get(name, 0.0)
+        if name in problem.constants:
+            return self._by_constants[name]
+        return float(function.design_gradient(self.point.u, self.point.gradient)[problem.design_space.rows[name]][0])
+
+
+def _by_differences(function: LimitState, point: DesignPoint, name: str) -> float:
+    """With the random inputs held at their values: a field's modes would turn as its length changed."""
+    problem = function.evaluator.problem
+    unit = _LARGE_CHANGE * (abs(problem.numbers[name]) or 1.0)
+
+    @functools.cache
+    def value(change: float) -> float:
+        if change == 0:
+            return function.value(point.u)
+        twin, number = copy.copy(problem), problem.numbers[name] + unit * change
+        if name in problem.constants:
+            twin.constants = problem.constants | {name: number}
+        else:
+            twin.design_vector = problem.design_vector.copy()
+            twin.design_vector[problem.design_space.rows[name]] = number
+        return function.at(function.evaluator.at(twin)).value(point.u)
+
+    def values(changes: Floats) -> Floats:
+        return np.array([value(change) for change in changes[:, 0].tolist()])
+
+    differences = Differences(values)
+    differences.assume_noise(point.noise)
+    return float(differences.gradient(np.zeros(1))[0]) / unit
