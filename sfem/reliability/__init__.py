@@ -12,6 +12,7 @@ _HOMES = {
     "inverse": "InverseFormResult inverse_form",
     "sampling": "DesignPointSamplingResult FailureProbabilityResult MonteCarloResult SamplingResult SubsetResult "
     "failure_probability importance_sampling line_sampling monte_carlo subset",
+    "fragility": "SweepResult sweep",
     "systems": "SystemFormResult system_form",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}

@@ -1,7 +1,7 @@
 """Searches for design points in standard normal space."""
 
+from sfem.core.differences import Differences
 from sfem.reliability.search.branches import BranchPoint, find_branch_points
-from sfem.reliability.search.differences import Differences
 from sfem.reliability.search.driver import MAX_ITERATIONS
 from sfem.reliability.search.local import find_design_point, gradient_at
 from sfem.reliability.search.point import DesignPoint, InversePoint, Iterate

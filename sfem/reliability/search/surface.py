@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from sfem.core.arrays import Floats
+from sfem.core.differences import Differences
 from sfem.core.errors import AnalysisError
 from sfem.problem import Counts
-from sfem.reliability.search.differences import Differences
 
 # Relative errors of beta. One more iteration is cheap with exact gradients, and dear without.
 _EXACT_TOLERANCE = 1e-8

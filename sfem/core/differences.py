@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sfem.core.arrays import Bools, Floats
-from sfem.reliability.search.noise import ROUNDING, Values, last_place, noise_along, stair_height, uneven
+from sfem.core.noise import ROUNDING, Values, last_place, noise_along, stair_height, uneven
 
 _LONGEST_FORWARD_STEP = 0.04
 _LONGEST_STEP = 1.0
