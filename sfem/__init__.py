@@ -15,7 +15,7 @@ _HOMES = {
     "problem": "DesignVariable Problem System",
     "moments": "perturbation",
     "reliability": "design_points failure_probability form importance_sampling inverse_form line_sampling "
-    "monte_carlo sensitivities sorm subset system_form",
+    "monte_carlo sensitivities sorm subset sweep system_form",
     "design": "rbdo synthesis",
     "study": "load_study",
 }

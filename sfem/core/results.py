@@ -1,27 +1,21 @@
 """The base of every result: frozen values that can be written as JSON and shown as tables."""
 
 import dataclasses
+import html
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from sfem.core.tables import Cell as Cell
+from sfem.core.tables import Table as Table
+from sfem.core.tables import printable
+
 # `field(metadata=PYTHON_ONLY)` keeps a bulky or live attribute out of the JSON document.
 PYTHON_ONLY = MappingProxyType({"json": False})
-
-Cell = float | int | str | bool | None
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of plain values under column names. Whoever shows it chooses the digits."""
-
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
 
 
 def plain(value: Any) -> Any:
@@ -53,3 +47,13 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as it stands in the JSON document."""
         return dict(plain(self))
+
+    def __repr__(self) -> str:
+        doubts = (f"Warning: {printable(warning)}" for warning in self.warnings)
+        return "\n".join([*(table.to_text() for table in self.tables()), *doubts])
+
+    def _repr_html_(self) -> str:
+        doubts = (
+            f'<p class="tex2jax_ignore mathjax_ignore"><b>Warning:</b> {html.escape(w)}</p>' for w in self.warnings
+        )
+        return "".join([*(table.to_html() for table in self.tables()), *doubts])

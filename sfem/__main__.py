@@ -1,0 +1,3 @@
+from sfem.cli import main
+
+main()

@@ -1,0 +1,75 @@
+"""`sfem check`."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sfem.cli import terminal
+from sfem.cli.commands import FAILED_ANALYSIS
+from sfem.cli.outputs import check_target
+from sfem.cli.running import load
+from sfem.core.errors import AnalysisError, InputError
+from sfem.core.tables import Cell, Table
+from sfem.core.text import replacing
+from sfem.expression import Run
+from sfem.problem import Problem
+from sfem.study.study import in_file
+
+
+def check_study(path: Path, settings: Sequence[str], draw: Path | None) -> None:
+    check_target(draw, "--draw", (".png", ".svg", ".pdf"))
+    study = load(path, settings)
+    problem = study.problem
+    if draw is not None and problem.structure is None:
+        raise InputError("the study has no model", "--draw")
+    terminal.heading(study.title or path.name)
+    analyses = [(name, analysis.method) for name, analysis in study.analyses.items()]
+    terminal.show(table for table in (*_sizes(problem), Table("Analyses", ("name", "method"), analyses)) if table.rows)
+    for warning in problem.warnings:
+        terminal.tell("Warning", warning)
+    if draw is not None:
+        from sfem import plot
+
+        with replacing(draw) as scratch:
+            plot.structure(problem).savefig(scratch)
+    try:
+        with in_file(path):
+            _solve_at_mean(problem)
+    except AnalysisError as error:
+        terminal.tell("Error", f"{path}: at the mean: {error}")
+        sys.exit(FAILED_ANALYSIS)
+    terminal.heading("The study is valid.")
+
+
+def _sizes(problem: Problem) -> list[Table]:
+    sizes: list[tuple[str, Cell]] = []
+    if (structure := problem.structure) is not None:
+        sizes += [("nodes", len(structure.layout.picture().points)), ("elements", len(structure.layout.names))]
+        sizes += [("free unknowns", structure.analysis.statics.basis.shape[1])]
+        sizes += [("load cases", len(structure.analysis.statics.loads))]
+    sizes += [("standard normal coordinates", problem.space.dimension), ("design values", problem.design_space.size)]
+    fields = [
+        (name, kept.elements, kept.modes, kept.variance_kept) for name, kept in problem.space.field_summaries.items()
+    ]
+    return [
+        Table("Size", ("of", "number"), sizes),
+        Table("Fields", ("name", "elements", "modes", "variance kept"), fields),
+    ]
+
+
+def _solve_at_mean(problem: Problem) -> None:
+    graph, run, means = problem.graph, Run(), problem.space.means
+    # A variable with a very heavy tail has no mean; its median stands in.
+    medians = problem.space.to_physical(np.zeros((1, problem.space.dimension)))
+    memo = problem.memo(np.where(np.isfinite(means[:, None]), means[:, None], medians), run)
+    for kind, nodes in (("response", graph.responses), ("limit state", graph.limit_states)):
+        values = {name: float(graph.values([node]).run(memo)[0].item()) for name, node in nodes.items()}
+        if values:
+            terminal.show([Table(f"{kind.capitalize()}s at the mean", (kind, "value"), list(values.items()))])
+        for name, value in values.items():
+            if np.isnan(value):
+                raise AnalysisError(f"the {kind} {name} is undefined (NaN). {run.undefined_cause}".strip())
+            if kind == "limit state" and value <= 0:
+                terminal.tell("Warning", f"{name} already fails at the mean. Failure is g <= 0; check its sign.")

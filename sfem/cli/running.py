@@ -1,0 +1,79 @@
+"""`sfem run`."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from sfem.cli import terminal
+from sfem.cli.outputs import Outputs
+from sfem.core.errors import AnalysisError, InputError, SfemWarning
+from sfem.problem.parallel import open_executor
+from sfem.study import FORMAT, Outcome, Study, load_study
+from sfem.study.overrides import read_setting
+
+
+def load(path: Path, settings: Sequence[str]) -> Study:
+    # The command prints each of a result's warnings itself.
+    warnings.simplefilter("ignore", SfemWarning)
+    return load_study(path, dict(map(read_setting, settings)))
+
+
+def run_study(
+    path: Path, settings: Sequence[str], as_json: bool, outputs: Outputs, jobs: int, scheduler: str | None
+) -> Outcome:
+    """Whatever ends the run, the results that had finished are printed and written."""
+    try:
+        study = load(path, settings)
+        if not study.analyses:
+            raise InputError(
+                'the study has no analysis; add a table such as [analyses.form] with method = "form"', str(path)
+            )
+        outputs.check(study)
+    except InputError as error:
+        if as_json:
+            click.echo(json.dumps({"format": FORMAT, "analyses": {}, "error": str(error)}))
+        raise
+    outcome = Outcome(study)
+    try:
+        with open_executor(study.problem, jobs, scheduler) as executor:
+            study.problem.executor = executor
+            _run_analyses(outcome, as_json)
+    finally:
+        study.problem.executor = None
+        for name in study.analyses:
+            if name not in outcome.results:
+                outcome.failures.setdefault(name, "the run was stopped before this analysis had finished")
+        if as_json:
+            click.echo(json.dumps(outcome.document(), allow_nan=False))
+        outputs.write(outcome)
+    return outcome
+
+
+def _run_analyses(outcome: Outcome, as_json: bool) -> None:
+    study = outcome.study
+    if study.title and not as_json:
+        terminal.heading(study.title)
+    for warning in study.problem.warnings:
+        terminal.tell("Warning", warning)
+    for name, analysis in study.analyses.items():
+        try:
+            with terminal.progress_bars(name):
+                result = outcome.results[name] = study.run_one(name, outcome.results)
+        except AnalysisError as error:
+            outcome.failures[name] = str(error)
+            terminal.tell("Error", f"{study.path}: analyses.{name}: {error}")
+            continue
+        except InputError as error:
+            outcome.failures[name] = str(error)
+            raise
+        if not as_json:
+            terminal.heading(
+                f"{name} ({analysis.method}{f', at the design of {analysis.at_design}' if analysis.at_design else ''})"
+            )
+            terminal.show(result.tables())
+        for warning in result.warnings:
+            if warning not in study.problem.warnings:
+                terminal.tell("Warning", f"{name}: {warning}")

@@ -1,0 +1,94 @@
+"""From a study file to a Study."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sfem.core.checking import options_of, validate
+from sfem.core.errors import InputError, unknown, within
+from sfem.core.text import locate, read_bytes
+from sfem.probability import DISTRIBUTIONS
+from sfem.problem import Problem
+from sfem.study.overrides import override
+from sfem.study.study import Analysis, Study, in_file
+from sfem.study.tables import DESIGN_METHODS, METHODS, StudyFile, method_named, split_choice
+from sfem.study.toml_text import read_toml
+
+MAX_FILE_BYTES = 32 * 2**20
+
+
+def load_study(path: str | Path, values: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a study file. `values` replace its own, by a constant's name or a key path such as "H.mean"."""
+    path = locate(path)
+    raw = read_bytes(path, MAX_FILE_BYTES)
+    with in_file(path):
+        tables, text = read_toml(raw)
+        if not tables:
+            raise InputError("the file is empty")
+        override(tables, values or {})
+        study: StudyFile = validate(StudyFile, tables)
+        # The options first: a misspelt one should not wait for a large model.
+        analyses: dict[str, Analysis] = {}
+        for name, table in study.analyses.items():
+            with within(f"analyses.{name}"):
+                analyses[name] = _analysis(table, analyses)
+        problem = _problem(study, path)
+        for name, analysis in analyses.items():
+            with within(f"analyses.{name}"):
+                chosen = analysis.options.get("limit_state", ())
+                for limit_state in (chosen,) if isinstance(chosen, str) else chosen:
+                    problem.choose_limit_state(limit_state)
+    return Study(path, study.title, problem, analyses, text, dict(values or {}))
+
+
+def _analysis(table: Mapping[str, Any], earlier: Mapping[str, Analysis]) -> Analysis:
+    method, options = split_choice(table, "method", METHODS)
+    with within("at_design"):
+        at_design = validate(str | None, options.pop("at_design", None))
+        designs = [name for name, analysis in earlier.items() if analysis.method in DESIGN_METHODS]
+        if at_design is not None and at_design not in designs:
+            raise unknown("earlier design analysis", at_design, designs)
+    validate(options_of(method_named(method)), options)
+    return Analysis(method, options, at_design)
+
+
+def _problem(study: StudyFile, path: Path) -> Problem:
+    variables = {}
+    for name, table in study.variables.items():
+        with within(f"variables.{name}"):
+            distribution, parameters = split_choice(table, "distribution", DISTRIBUTIONS)
+            variables[name] = validate(DISTRIBUTIONS[distribution], parameters)
+    with within("model"):
+        model = None if study.model is None else _model(study.model, path.parent)
+    with within("solver"):
+        solver = None if study.solver is None else _solver(study.solver, path)
+    return Problem(
+        variables,
+        study.limit_states,
+        correlation=study.correlation.pairs if study.correlation else (),
+        fields=study.fields,
+        constants=study.constants,
+        design=study.design,
+        model=model,
+        responses=study.responses,
+        solver=solver,
+        systems=study.systems,
+    )
+
+
+def _model(table: dict[str, Any], folder: Path) -> Any:
+    from sfem.fem import Model  # numba is slow to load, and only a model needs it.
+
+    mesh = table.get("mesh")
+    return validate(Model, table | {"mesh": locate(mesh, folder)} if isinstance(mesh, str) else table)
+
+
+def _solver(table: dict[str, Any], path: Path) -> Any:
+    from sfem.external import Solver
+
+    if "folder" in table:
+        raise InputError("paths start from the study file's own folder", "folder")
+    journal = table.get("journal", True)
+    return validate(
+        Solver, table | {"folder": path.parent, "journal": f"{path.stem}.journal" if journal is True else journal}
+    )
