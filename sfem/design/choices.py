@@ -1,0 +1,26 @@
+"""The optimiser and the accuracy that suit a problem."""
+
+from collections.abc import Iterable
+
+from sfem.design.assessment import Assessment
+from sfem.design.optimisers.asymptotes import asymptote_steps
+from sfem.design.optimisers.quadratic import MOST_DENSE, quadratic_steps
+from sfem.design.optimisers.task import Optimiser
+from sfem.design.requirements import members_of
+from sfem.problem import Evaluator
+
+# The objective's relative error, and the error of an index.
+_EXACT, _DIFFERENCED, _MANY_VARIABLES = (1e-6, 1e-5), (1e-5, 5e-4), (1e-5, 5e-4)
+
+
+def optimiser_for(variables: int) -> Optimiser[Assessment]:
+    return quadratic_steps if variables <= MOST_DENSE else asymptote_steps
+
+
+def accuracy_for(evaluator: Evaluator, names: Iterable[str], tolerance: float | None) -> tuple[float, float]:
+    """The optimiser's tolerance and allowance."""
+    exact = all(member.has_gradient for name in names for member in members_of(evaluator, name))
+    default, allowance = _EXACT if exact else _DIFFERENCED
+    if evaluator.problem.design_space.size > MOST_DENSE:
+        default, allowance = _MANY_VARIABLES
+    return (default, allowance) if tolerance is None else (tolerance, min(max(allowance, 10 * tolerance), 3e-3))

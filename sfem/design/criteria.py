@@ -1,0 +1,99 @@
+"""Objectives and plain constraints: functions of the design alone."""
+
+import re
+from typing import Protocol
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import InputError
+from sfem.design.designs import Designs
+from sfem.expression import Memo, Node, parse
+from sfem.problem import Evaluator, Problem
+
+
+class Criterion(Protocol):
+    text: str
+
+    def value(self, evaluator: Evaluator) -> float: ...
+    def slopes(self, evaluator: Evaluator) -> Floats: ...
+
+
+class Change:
+    """The sum of squared relative changes from the start."""
+
+    text = "the sum of squared relative changes"
+
+    def __init__(self, start: Floats) -> None:
+        self.start, self.curvatures = start, 2 / start**2
+
+    def value(self, evaluator: Evaluator) -> float:
+        return float(np.sum((evaluator.problem.design_vector / self.start - 1) ** 2))
+
+    def slopes(self, evaluator: Evaluator) -> Floats:
+        return self.curvatures * (evaluator.problem.design_vector - self.start)
+
+
+class Means:
+    """Shares the solve at the mean inputs of the latest design among criteria."""
+
+    def __init__(self) -> None:
+        self._evaluator: Evaluator | None = None
+        self._memo: Memo = {}
+        self._counted = False
+
+    def memo(self, evaluator: Evaluator, counts: bool) -> Memo:
+        if evaluator is not self._evaluator:
+            self._evaluator, self._counted = evaluator, False
+            self._memo = evaluator.problem.memo(evaluator.problem.space.means[:, None], evaluator.run)
+        if counts and not self._counted:
+            evaluator.counts.evaluations += 1
+            self._counted = True
+        return self._memo
+
+
+class AtMeans:
+    """An expression with every random input at its mean. It counts as an evaluation where it needs a solve."""
+
+    def __init__(self, designs: Designs, means: Means, text: str, node: Node) -> None:
+        self.designs, self.means, self.text, self.node = designs, means, text, node
+        problem = designs.problem
+        self._graph, steps = problem.graph, set(problem.graph.values([node]).steps)
+        amounts = {name for name, response in problem.responses.items() if response.type in ("volume", "mass")}
+        self._solves = any(step in steps for name, step in self._graph.responses.items() if name not in amounts)
+        self._moves_means = designs.in_distributions() & (not steps.isdisjoint(self._graph.inputs["random"].values()))
+        self.entries = designs.used_by(node) | self._moves_means
+
+    def value(self, evaluator: Evaluator) -> float:
+        return float(self._graph.values([self.node]).run(self.means.memo(evaluator, self._solves))[0].item())
+
+    def slopes(self, evaluator: Evaluator) -> Floats:
+        x, slopes = evaluator.problem.design_vector, np.zeros(len(self.entries))
+        if self._solves and not (evaluator.exact and self._graph.has_gradient(self.node)):
+            slopes[self.entries] = self.designs.differences(self.value, x, self.value(evaluator), self.entries)
+            return slopes
+        memo = self.means.memo(evaluator, self._solves)
+        if self._moves_means.any():
+            by_input, means = (
+                self._graph.gradient(self.node, "random").run(memo)[0][:, 0],
+                evaluator.problem.space.means,
+            )
+            used = by_input != 0
+            slopes[self._moves_means] = self.designs.differences(
+                lambda other: float(by_input[used] @ (other.problem.space.means - means)[used]), x, 0, self._moves_means
+            )
+        return slopes + self._graph.gradient(self.node, "design").run(memo)[0][:, 0]  # type: ignore[no-any-return]
+
+
+def margin_of(problem: Problem, constraint: str) -> Node:
+    """`a <= b` or `a >= b` as a node that is not negative where the constraint holds."""
+    parse(constraint)
+    signs = [
+        sign
+        for sign in re.finditer(r"[<>]=?|[=!]=", constraint)
+        if constraint.count("(", 0, sign.start()) == constraint.count(")", 0, sign.start())
+    ]
+    if len(signs) != 1 or signs[0].group()[0] not in "<>":
+        raise InputError(f"expected one inequality, such as 'w <= 2*t', got {constraint!r:.80}")
+    left, right = problem.node_of(constraint[: signs[0].start()]), problem.node_of(constraint[signs[0].end() :])
+    return right - left if signs[0].group()[0] == "<" else left - right

@@ -1,0 +1,96 @@
+"""A problem at other designs, and derivatives by the design for providers with and without exact ones."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sfem.core.arrays import Bools, Floats
+from sfem.core.errors import InputError
+from sfem.design.optimisers.task import Box
+from sfem.expression import Node, parse
+from sfem.problem import Evaluator, LimitState
+from sfem.reliability.search import Differences
+
+_STEP = 1e-5
+
+
+class Undefined(Exception):
+    """A design at which something has no value. An optimiser backs away from it."""
+
+
+class Designs:
+    """All designs of one problem. Their evaluators share one count."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.problem, self.counts, self._latest = evaluator.problem, evaluator.counts, evaluator
+        self.space = self.problem.design_space
+        if not self.space.size:
+            raise InputError("the problem has no design variable", "design")
+        self.box = Box(self.space.lower, self.space.upper, self.problem.design_vector)
+
+    def at(self, x: Floats) -> Evaluator:
+        """The latest design's evaluator is kept, with the points that it remembers."""
+        if not np.array_equal(x, self._latest.problem.design_vector):
+            self._latest = self._fresh(x)
+        return self._latest
+
+    def _fresh(self, x: Floats) -> Evaluator:
+        try:
+            problem = self.problem.at(x)
+        except InputError as error:
+            raise Undefined(str(error)) from None
+        if problem.space.dimensions != self.problem.space.dimensions:
+            raise Undefined("a random input loses or gains its spread")
+        return self._latest.at(problem)
+
+    def slopes(self, function: LimitState, u: Floats, gradient: Floats | None) -> Floats:
+        """dG by the design at a fixed u, where G has this gradient, if that is known."""
+        if function.has_gradient:
+            return function.design_gradient(u, gradient)
+        x, direct = function.evaluator.problem.design_vector, self.used_by(function.node)
+        slopes, differenced = np.zeros(len(x)), direct | self.in_distributions()
+        # A variable that only moves a distribution needs no evaluation.
+        if gradient is not None and (differenced & ~direct).any() and self.problem.space.stds.all():
+            for name, slope in function.slopes_through_distributions(u, gradient).items():
+                if name in self.space.rows:
+                    slopes[self.space.rows[name]] = slope
+            differenced = direct
+        if differenced.any():
+            value = function.value(u)
+            slopes[differenced] = self.differences(lambda other: function.at(other).value(u), x, value, differenced)
+        return slopes
+
+    def used_by(self, node: Node) -> Bools:
+        """Which entries of the design a node reads."""
+        graph = self.problem.graph
+        steps = set(graph.values([node]).steps)
+        return self._entries({name for name, source in graph.inputs["design"].items() if source in steps})
+
+    def in_distributions(self) -> Bools:
+        return self._entries(set(self.problem.space.referred_names(lambda text: parse(text).names)))
+
+    def _entries(self, names: set[str]) -> Bools:
+        return np.concatenate([np.full(rows.stop - rows.start, n in names) for n, rows in self.space.rows.items()])
+
+    def differences(self, value_at: Callable[[Evaluator], float], x: Floats, value: float, which: Bools) -> Floats:
+        """Slopes by some entries. A design outside the bounds counts as undefined, so it is never evaluated."""
+        box, free = self.box, which & (self.box.upper > self.box.lower)
+        slopes, widths = np.zeros(len(x)), box.widths(x)[free] / 4
+        known = {np.zeros(len(widths)).tobytes(): value}
+
+        def one(offset: Floats) -> float:
+            if (key := offset.tobytes()) not in known:
+                moved = x.copy()
+                moved[free] += offset * widths
+                try:
+                    inside = (moved >= box.lower).all() and (moved <= box.upper).all()
+                    known[key] = value_at(self._fresh(moved)) if inside else np.nan
+                except Undefined:
+                    known[key] = np.nan
+            return known[key]
+
+        if free.any():
+            differences = Differences(lambda offsets: np.array([one(offset) for offset in offsets]), _STEP)
+            with np.errstate(all="ignore"):
+                slopes[free] = differences.gradient(np.zeros(len(widths))) / widths
+        return slopes[which]

@@ -1,0 +1,167 @@
+"""Targets for the index of limit states and series systems, and the modes through which an optimiser sees them."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, WithJsonSchema
+
+from sfem.core.arrays import Floats
+from sfem.core.checking import validate
+from sfem.core.errors import InputError, within
+from sfem.core.values import Number
+from sfem.design.designs import Designs
+from sfem.design.locators import Locator, hold
+from sfem.design.readings import Reading, in_series, length
+from sfem.problem import Evaluator, LimitState, Problem
+from sfem.reliability.search import NotFound, gradient_at
+from sfem.reliability.series_index import SeriesIndex, find_series_index
+
+
+def _targets(value: Any) -> Any:
+    return validate(dict[str, Number] if isinstance(value, Mapping) else Number, value)
+
+
+_NUMBER = {"type": "number"}
+# One number, or one per limit state.
+Targets = Annotated[
+    float | Mapping[str, float],
+    PlainValidator(_targets),
+    WithJsonSchema({"anyOf": [_NUMBER, {"type": "object", "additionalProperties": _NUMBER}]}),
+]
+
+# A member of a system is read at its own index, but no farther than this beyond the target.
+_FARTHEST_MEMBER = 3.0
+# Beyond this the probability is no longer a floating-point number.
+_HIGHEST_TARGET = 30.0
+
+
+def chosen_targets(
+    problem: Problem, names: Sequence[str], given: float | Mapping[str, float], key: str
+) -> dict[str, float]:
+    """By limit state or system. Without `names` these are the table's, or else all limit states."""
+    if isinstance(given, Mapping):
+        with within(key):
+            for name in given:
+                try:
+                    problem.choose_limit_state(name)
+                except InputError as error:
+                    raise InputError(error.cause) from None
+            if not given or (names and set(names) != set(given)):
+                raise InputError(f"give a number for each of the limit states{': ' * bool(names)}{', '.join(names)}")
+        targets = dict(given)
+    else:
+        plain = [name for name in problem.graph.limit_states if name not in problem.systems]
+        targets = {problem.choose_limit_state(name): given for name in list(names) or plain or [None]}
+    for name, target in targets.items():
+        if name in problem.systems and any(len(cut) > 1 for cut in problem.systems[name].minimal_cut_sets):
+            raise InputError(f"{name!r} is not a series system, and only those can be designed for", "limit_state")
+        if abs(target) > _HIGHEST_TARGET:
+            raise InputError(f"{target:g} is out of range: the limit is {_HIGHEST_TARGET:g}", key)
+    return targets
+
+
+def members_of(evaluator: Evaluator, name: str) -> list[LimitState]:
+    system = evaluator.problem.systems.get(name)
+    return (
+        [evaluator.limit_state(cut[0]) for cut in system.minimal_cut_sets] if system else [evaluator.limit_state(name)]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    """Each mode must reach `target` + `margin`, and where they are `combined`, so must their series system.
+
+    The margin makes up for what a closing check sees and the modes do not. `outposts` are earlier points that stay
+    as constraints: G must be positive anywhere within the target radius.
+    """
+
+    name: str
+    target: float
+    modes: tuple[Reading, ...]
+    combined: bool
+    margin: float = 0.0
+    outposts: tuple[Reading, ...] = ()
+
+    @classmethod
+    def at_origin(cls, designs: Designs, evaluator: Evaluator, name: str, target: float) -> Requirement:
+        """A mode for each member of a system, or for each of its branches that matters."""
+        modes = []
+        for member in members_of(evaluator, name):
+            found: list[Reading] = []
+            if branches := member.branches():
+                with contextlib.suppress(NotFound):
+                    found = [Reading.of(designs, b) for b in find_series_index(member, branches=branches).branches]
+            modes += found or [origin_reading(designs, member)]
+        return cls(name, target, tuple(modes), combined=len(modes) > 1)
+
+    @property
+    def goal(self) -> float:
+        return self.target + self.margin
+
+    @property
+    def readings(self) -> tuple[Reading, ...]:
+        return self.modes + self.outposts
+
+    def moved(self, evaluator: Evaluator, locate: Locator) -> Requirement:
+        """At another design."""
+        readings: list[Reading] = []
+        for number, old in enumerate(self.readings):
+            radius = float(np.clip(old.index, self.goal, self.goal + _FARTHEST_MEMBER * self.combined))
+            sibling = readings[-1] if number % 2 and old.side is not None else None
+            new = (locate if number < len(self.modes) else hold)(old.function.at(evaluator), old, radius, sibling)
+            if new.function.has_gradient:
+                _ = new.by_design  # while the point's factorisation is still at hand
+            readings.append(new)
+        return replace(self, modes=tuple(readings[: len(self.modes)]), outposts=tuple(readings[len(self.modes) :]))
+
+    @functools.cached_property
+    def _system(self) -> SeriesIndex:
+        return in_series(self.modes, [mode.index for mode in self.modes])
+
+    @property
+    def index(self) -> float:
+        return self._system.beta if self.combined else min(mode.index for mode in self.modes)
+
+    @property
+    def lag(self) -> float:
+        """Of the modes that are near enough to count."""
+        reach = self.goal + (_FARTHEST_MEMBER / 2 if self.combined else 0.1)
+        return max((mode.lag for mode in self.modes if mode.index - 2 * mode.lag < reach), default=0.0)
+
+    def constraints(self, other: Requirement | None = None) -> Floats:
+        """Indices less the goal, with the normalisation of `other`."""
+        if other is None:
+            indices = [reading.index for reading in self.readings] + [self.index] * self.combined
+        else:
+            indices = [new.index_from(old) for new, old in zip(self.readings, other.readings, strict=True)]
+            if self.combined:
+                # The optimiser has no slope for the angles between the modes, so it must not see them turn.
+                indices.append(in_series(other.modes, indices[: len(self.modes)]).beta)
+        return np.array(indices) - self.goal
+
+    def jacobian(self, other: Requirement) -> Floats:
+        rows = np.array([new.by_design / old.slope for new, old in zip(self.readings, other.readings, strict=True)])
+        if not self.combined:
+            return rows
+        with np.errstate(all="ignore"):
+            weights = self._system.weights
+        if not (np.isfinite(weights).all() and weights.any()):  # The system fails for sure, or never.
+            weights = np.eye(len(self.modes))[self._system.betas.argmin()]
+        return np.vstack([rows, weights @ rows[: len(self.modes)]])
+
+
+def origin_reading(designs: Designs, function: LimitState) -> Reading:
+    """Where nothing random acts at the origin, the design's own effect gives G a scale."""
+    origin = np.zeros(function.dimension)
+    value, gradient = function.value(origin), gradient_at(function, origin)
+    reading = Reading(designs, function, origin, 0.0, value, gradient, length(gradient))
+    if reading.slope:
+        return reading
+    effect = length(reading.by_design * designs.box.widths(function.evaluator.problem.design_vector))
+    return replace(reading, slope=0.1 * (effect or abs(value) or 1.0))

@@ -1,0 +1,78 @@
+"""What the results of all design methods hold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError
+from sfem.core.results import Cell, Result, Table
+from sfem.design.loops import Loop, Update
+from sfem.design.rounds import Outcome
+
+R = TypeVar("R", bound=Result)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class DesignResult(Result):
+    """`betas` come from the closing check; those named in `lower_bounds` are only known to be at least that.
+
+    `labels` names the elements or members of each design variable that has several values.
+    """
+
+    design: Mapping[str, float | Floats]
+    initial_design: Mapping[str, float | Floats]
+    labels: Mapping[str, Sequence[str]]
+    betas: Mapping[str, float]
+    target_betas: Mapping[str, float]
+    lower_bounds: tuple[str, ...]
+    evaluations: int
+    gradients: int
+    history: tuple[Update, ...]
+
+    def _index_table(self, extra: Mapping[str, Mapping[str, float]]) -> Table:
+        rows = [
+            (
+                name,
+                self.target_betas[name],
+                f"> {beta:.4g}" if name in self.lower_bounds else beta,
+                *(column[name] for column in extra.values()),
+            )
+            for name, beta in self.betas.items()
+        ]
+        return Table("Checked indices", ("limit state", "target", "beta", *extra), rows)
+
+    def _design_table(self) -> Table:
+        rows: list[tuple[Cell, ...]] = []
+        for name, values in self.design.items():
+            starts, labels = np.ravel(self.initial_design[name]).tolist(), self.labels.get(name, [""])
+            for label, start, value in zip(labels, starts, np.ravel(values).tolist(), strict=True):
+                change = f"{round(100 * (value - start) / abs(start), 2) + 0.0:+.2f}%" if start else None
+                rows.append((name if label in ("", name) else f"{name}: {label}", start, value, change))
+        return Table("Design", ("variable", "start", "value", "change"), rows)
+
+
+def shared_fields(outcome: Outcome, loop: Loop) -> dict[str, Any]:
+    """The fields of DesignResult."""
+    point, checks = outcome.point, outcome.checks
+    designs = point.brief.designs
+    return {
+        "design": designs.space.named(point.x),
+        "initial_design": designs.problem.design,
+        "labels": {name: tuple(block.labels) for name, block in designs.space.blocks.items() if block.labels},
+        "betas": {name: checked.beta for name, checked in checks.items()},
+        "target_betas": {each.name: each.target for each in point.requirements},
+        "lower_bounds": tuple(name for name, checked in checks.items() if checked.is_bound),
+        "evaluations": designs.counts.evaluations,
+        "gradients": designs.counts.gradients,
+        "history": tuple(loop.history),
+        "warnings": tuple(doubt for checked in checks.values() for doubt in checked.warnings),
+    }
+
+
+def delivered(result: R, outcome: Outcome) -> R:
+    if outcome.failure:
+        raise AnalysisError(outcome.failure, result)
+    return result
