@@ -13,7 +13,7 @@ from sfem.reliability.sampling.regions import Regions
 FEW_DIMENSIONS = 12
 _MOST_MEMBERS = 40
 _LONELY_SHARE = 0.05  # a point with this much of the whole weight gets a member of its own
-_NARROWEST, _WIDEST = 0.7, 1.5
+_NARROWEST, _WIDEST = 0.5, 1.5
 _PRIOR_POINTS = 4
 
 

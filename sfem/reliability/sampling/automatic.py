@@ -1,5 +1,6 @@
 """The failure probability for someone who does not want to choose a method."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,17 +18,20 @@ from sfem.reliability.sampling.exploration import Record, follow_up, outside, pr
 from sfem.reliability.sampling.guided import GuidedSampler
 from sfem.reliability.sampling.levels import Simulation
 from sfem.reliability.sampling.margin import Margin
-from sfem.reliability.sampling.regions import Regions, find_regions
+from sfem.reliability.sampling.regions import Regions, Search, find_regions
 from sfem.reliability.sampling.run import Run, SamplingResult, Undefined, undefined_error
 
 _PILOT = 32
 _CRUDE_FROM, _NO_SEARCH_FROM = 20, 5  # failures in the pilot
 _BLIND_INDICES = (2.5, 4.0, 6.0, 8.5)  # probed in turn where nothing is known of the failure domain
+_GLOBAL_SEARCH_FROM = 1000  # evaluations left
 _MANY_REGIONS = 4
 _SCOUT_SAMPLES, _SUBSET_SAMPLES = 1000, 2000
+_SMALLEST_SUBSET = 50
 _FEWEST_FOR_SUBSET = 10 * _SCOUT_SAMPLES
 _UNCOVERED_WEIGHT = 300.0  # in multiples of pf: some hundred samples would not reach such a point
 _MOST_UNCOVERED = 0.03
+_FITTING_STEPS = 8
 _NEGLIGIBLE_UNDEFINED = 0.1  # of the standard error
 
 
@@ -98,11 +102,11 @@ class _Strategy:
             sampler.learn()
             self._note("learning", "fitted the sampling density and the surrogate that guides it")
         if (in_doubt or is_lost) and not self._cross_check(sampler):
-            return self._fall_back()
+            return self._fall_back(sampler.rough_pf)
         estimate = sampler.estimate()
         if estimate is None:
             self._note("adaptive importance sampling", "given up: the weights stay uneven")
-            return self._fall_back()
+            return self._fall_back(sampler.rough_pf)
         return self._finish("adaptive importance sampling", estimate, sampler.samples, sampler.undefined_point)
 
     def _note(self, action: str, outcome: str) -> None:
@@ -120,14 +124,17 @@ class _Strategy:
         return failures
 
     def _search(self) -> Regions:
-        try:
-            # Its doubts are about first-order results, which the estimate does not rest on.
-            regions, _ = find_regions(self._limit_state, "global", self._run.seed, self._run.remaining // 3)
-        except AnalysisError:
-            self._note("design points", "none was found")
-            return Regions.none(self._record.dimension)
-        self._note("design points", f"{len(regions)} found, the nearest at beta = {regions.betas[0]:.4g}")
-        return regions
+        """Globally where the budget allows and that succeeds, and otherwise locally."""
+        affordable = self._run.remaining > _GLOBAL_SEARCH_FROM
+        searches: tuple[Search, ...] = ("global", "local") if affordable else ("local",)
+        for search in searches:
+            with contextlib.suppress(AnalysisError):
+                # Its doubts are about first-order results, which the estimate does not rest on.
+                regions, _ = find_regions(self._limit_state, search, self._run.seed, self._run.remaining // 3)
+                self._note(f"{search} search", f"design points: {len(regions)}, from beta = {regions.betas[0]:.4g}")
+                return regions
+        self._note("search", "no design point was found")
+        return Regions.none(self._record.dimension)
 
     def _guard(self, regions: Regions, failures: int) -> tuple[Regions, bool]:
         """The regions with any that probes reveal, and whether there may be more."""
@@ -152,29 +159,28 @@ class _Strategy:
         return Simulation(self._run, self._record.margin, self._generator, "bound")
 
     def _cross_check(self, sampler: GuidedSampler) -> bool:
-        """Whether the sampler reaches the failed points that subset simulation finds, if need be once fitted to them."""
+        """Whether the sampler reaches the failures that subset simulation finds, if need be once fitted to them."""
         if self._run.remaining < _FEWEST_FOR_SUBSET:
             self._run.doubts.append("there may be further failure regions; the budget left no room to check")
             return bool(len(sampler.density.regions))
         scout = self._simulation()
         scout.add_run(_SCOUT_SAMPLES)
         self._run.history.clear()
-        failures, pf = scout.failures, scout.estimate().pf
+        failures, found = scout.failures, scout.estimate().pf
         if not len(failures):
             self._note("subset check", "no failure was reached")
             return bool(len(sampler.density.regions))
-
-        def uncovered() -> float:
-            return float(np.mean(sampler.density.mixture().weights(failures, pf) > _UNCOVERED_WEIGHT))
-
-        if (missed := uncovered()) > _MOST_UNCOVERED:
-            for _ in range(8):
-                sampler.density.fit(failures, np.ones(len(failures)))
-        self._note("subset check", f"pf near {pf:.2g}; the sampling density missed {missed:.0%} of its failed points")
-        if missed > _MOST_UNCOVERED and self._is_wide:
+        # The chains may be the ones that went astray, so their points count by their share of the larger estimate.
+        pf = max(found, sampler.rough_pf)
+        missed = found / pf * float(np.mean(sampler.density.mixture().weights(failures, pf) > _UNCOVERED_WEIGHT))
+        self._note("subset check", f"pf near {found:.2g}; the sampling density missed {missed:.0%} of it")
+        if missed <= _MOST_UNCOVERED:
+            return True
+        if self._is_wide:
             return False
-        if missed > _MOST_UNCOVERED:
-            sampler.learn()
+        for _ in range(_FITTING_STEPS):
+            sampler.density.fit(failures, np.ones(len(failures)))
+        sampler.learn()
         return True
 
     def _crude(self) -> tuple[Estimate, int]:
@@ -182,10 +188,16 @@ class _Strategy:
         self._note("crude Monte Carlo", f"{taken} samples")
         return estimate, taken
 
-    def _fall_back(self) -> tuple[Estimate, int]:
+    def _fall_back(self, rough_pf: float) -> tuple[Estimate, int]:
         self._run.history.clear()
         simulation = self._simulation()
-        estimate = simulation.repeat(self._run.samples or max(min(_SUBSET_SAMPLES, self._run.remaining // 8), 50))
+        size = max(self._run.samples or min(_SUBSET_SAMPLES, self._run.remaining // 8), _SMALLEST_SUBSET)
+        estimate = simulation.repeat(size)
+        if rough_pf > 2 * estimate.interval[1]:
+            self._run.doubts.append(
+                f"a short run of importance sampling gave about {rough_pf:.2g}, so subset simulation may have missed "
+                "a failure region; check with importance_sampling or monte_carlo"
+            )
         return self._finish("subset simulation", estimate, simulation.samples, simulation.undefined_point)
 
     def _finish(self, action: str, estimate: Estimate, taken: int, undefined: Floats | None) -> tuple[Estimate, int]:

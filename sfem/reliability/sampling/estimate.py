@@ -10,8 +10,9 @@ from sfem.core.arrays import Floats
 
 UPPER_QUANTILE = 0.975
 _FEWEST_SAMPLES = 48
-_FEWEST_EFFECTIVE = 20
-_SAMPLES_PER_SQUARED_SKEWNESS = 25  # Cochran's rule for the normal approximation of a mean
+FEWEST_EFFECTIVE = 20
+# The skewness of a mean up to which it is near normal (Cochran's rule), and the widening per unit beyond that.
+_HARMLESS_SKEWNESS, _SKEWNESS_PENALTY = 0.2, 2.5
 
 
 @dataclass(frozen=True)
@@ -75,24 +76,33 @@ def replicate_variance(totals: Floats, counts: Floats) -> float:
     return float(residuals @ residuals / counts.sum() ** 2 * len(counts) / max(len(counts) - 1, 1))
 
 
-def mean_of(sums: Floats, counts: Floats, unit: float = 1.0) -> Estimate:
+def allowance_for_skewness(sums: Floats, count: float) -> float:
+    """A factor on the standard error. Where a few large terms make up the scatter, larger ones may be yet unseen."""
+    mean, square, cube = (sums / count).tolist()
+    spread = max(square - mean**2, 1e-8 * square)
+    skewness = (cube - 3 * mean * square + 2 * mean**3) / spread / math.sqrt(spread * count)
+    return 1 + _SKEWNESS_PENALTY * min(max(skewness - _HARMLESS_SKEWNESS, 0), 1)
+
+
+def mean_of(sums: Floats, counts: Floats, unit: float) -> Estimate:
     """The mean of non-negative terms, not all zero, given in multiples of `unit`.
 
     `sums` (replicates, 3) are their `power_sums`. A single replicate stands for independent terms.
     """
+    return _mean_of(sums, counts, unit, allowance_for_skewness(sums.sum(axis=0), float(counts.sum())))
+
+
+def _mean_of(sums: Floats, counts: Floats, unit: float, allowance: float) -> Estimate:
     count = float(counts.sum())
-    mean, square, cube = (sums.sum(axis=0) / count).tolist()
-    spread = max(square - mean**2, 0.0)
+    mean, square = (sums[:, :2].sum(axis=0) / count).tolist()
     if len(counts) > 1:
         variance, freedom = replicate_variance(sums[:, 0], counts), len(counts) - 1.0
     else:
-        variance, freedom = spread / max(count - 1, 1), count - 1
+        variance, freedom = max(square - mean**2, 0) / max(count - 1, 1), count - 1
     effective = count * mean**2 / square
-    third = cube - 3 * mean * square + 2 * mean**3
     # Terms that all agree do not rule out a rare one that differs: allow for one such.
-    cov = max(math.sqrt(variance) / mean, 1 / effective)
-    symmetric = third <= 0 or count * spread**3 >= _SAMPLES_PER_SQUARED_SKEWNESS * third**2 or spread < 1e-4 * square
-    settled = count >= _FEWEST_SAMPLES and effective >= _FEWEST_EFFECTIVE and symmetric
+    cov = max(allowance * math.sqrt(variance) / mean, 1 / effective)
+    settled = count >= _FEWEST_SAMPLES and effective >= FEWEST_EFFECTIVE
     return Estimate.around(mean * unit, cov, min(freedom, 2 * effective), settled)
 
 
@@ -102,8 +112,8 @@ def share_of(hits: Floats, counts: Floats) -> Estimate:
     exact = binomial_interval(total, count)
     if total == 0:
         return Estimate.upper_bound(exact[1])
-    estimate = mean_of(np.repeat(hits[:, None], 3, axis=1), counts)
+    estimate = _mean_of(np.column_stack([hits, hits]), counts, unit=1.0, allowance=1.0)
     # So few hits or misses leave the replicates' scatter unknown.
-    if len(counts) == 1 or min(total, count - total) < _FEWEST_EFFECTIVE:
+    if len(counts) == 1 or min(total, count - total) < FEWEST_EFFECTIVE:
         return replace(estimate, interval=exact)
     return estimate

@@ -6,14 +6,14 @@ unbiased however wrong the surrogate is.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from sfem.core.arrays import Floats, Ints
 from sfem.reliability.sampling.adaptation import AdaptiveDensity
-from sfem.reliability.sampling.estimate import Estimate, mean_of, power_sums
+from sfem.reliability.sampling.estimate import FEWEST_EFFECTIVE, Estimate, allowance_for_skewness, power_sums
 from sfem.reliability.sampling.exploration import Record
 from sfem.reliability.sampling.run import Run
 from sfem.reliability.sampling.surrogate import MOST_POINTS, Surrogate
@@ -23,7 +23,7 @@ _MOST_CANDIDATES = 16384
 _MOST_NUMBERS = 2**22
 _CANDIDATES_PER_PICK = 8  # at least
 _BLIND_SHARE = 0.2  # of the picks ignore the surrogate
-_HEAVIEST = 60.0  # weights above this multiple of pf do not draw more picks
+_HEAVIEST = 25.0  # weights above this multiple of pf do not draw more picks
 _ROUND = 32
 _FEWEST_LEARNING_ROUNDS, _MOST_LEARNING_ROUNDS = 2, 10
 _FEWEST_SAMPLES = 160
@@ -49,11 +49,12 @@ class GuidedSampler:
         self._unit = density.regions.unit if len(density.regions) else 1.0
         self._most_candidates = max(min(_MOST_CANDIDATES, _MOST_NUMBERS // record.dimension), 256)
         self._fitted_at = 0
-        self.undefined_point: Floats | None = None
+        self.rough_pf = 0.0  # by the latest round of learning
         self._start_afresh()
 
     def _start_afresh(self) -> None:
         self.samples = 0
+        self.undefined_point: Floats | None = None
         self._total_emphasis = self._squared_emphasis = self._pool_variance = 0.0
         self._sums = np.zeros((2, 3))
 
@@ -64,6 +65,7 @@ class GuidedSampler:
             if self._run.remaining < 4 * size:
                 return
             terms = self._draw(size).terms
+            self.rough_pf = float(terms.mean()) * self._unit
             if done >= _FEWEST_LEARNING_ROUNDS and terms.sum() ** 2 > 0.3 * size * (terms @ terms):
                 return
 
@@ -124,17 +126,18 @@ class GuidedSampler:
 
     def _pooled(self) -> Estimate:
         estimate, defined = map(self._estimate_from, self._sums)
-        return estimate if np.array_equal(*self._sums) else estimate.spanning(defined)
+        return estimate if self.undefined_point is None else estimate.spanning(defined)
 
     def _estimate_from(self, sums: Floats) -> Estimate:
         if not sums[1]:
             return Estimate.upper_bound(0.0)
         total, count = self._total_emphasis, self.samples
         variance = max(sums[1] / sums[0] ** 2 - self._squared_emphasis / total**2, 0) * count / max(count - 1, 1)
+        variance *= allowance_for_skewness(sums, count) ** 2
         cov = math.sqrt(variance + self._pool_variance / total**2 + (_UNSEEN_TERM / count) ** 2)
-        settled = count >= _FEWEST_SAMPLES and mean_of(sums[None], np.array([count])).settled
         effective = float(sums[0] ** 2 / sums[1])
-        return replace(Estimate.around(float(sums[0] / total * self._unit), cov, effective, True), settled=settled)
+        settled = count >= _FEWEST_SAMPLES and effective >= FEWEST_EFFECTIVE
+        return Estimate.around(float(sums[0] / total * self._unit), cov, effective, settled)
 
     def _draw(self, size: int) -> _Round:
         record = self._record

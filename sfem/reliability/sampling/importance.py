@@ -1,39 +1,23 @@
 """Importance sampling with unit normal densities at the design points."""
 
 import functools
-from dataclasses import dataclass
+import math
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sfem.core.arrays import Floats
-from sfem.core.errors import AnalysisError
 from sfem.core.values import Count, Positive, Seed
-from sfem.problem import Evaluator, LimitState, Problem, analysis
+from sfem.problem import Evaluator, Problem, analysis
+from sfem.reliability.sampling.aim import DesignPointSamplingResult, aim, widening
 from sfem.reliability.sampling.estimate import Estimate, binomial_interval, mean_of, power_sums
 from sfem.reliability.sampling.mixture import Mixture, choose
 from sfem.reliability.sampling.points import Batch, Design
-from sfem.reliability.sampling.regions import Regions, Search, find_regions
-from sfem.reliability.sampling.run import Run, SamplingResult, Undefined, refuse_undefined
+from sfem.reliability.sampling.regions import Regions, Search
+from sfem.reliability.sampling.run import Run, Undefined, refuse_undefined
 from sfem.reliability.sampling.tally import Tally, summaries
 
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class DesignPointSamplingResult(SamplingResult):
-    """`standard_points` (k, n) are the design points that the samples were aimed at, with indices `betas`."""
-
-    betas: Floats
-    standard_points: Floats
-
-
-def regions_to_aim_at(run: Run, limit_state: LimitState, search: Search) -> Regions:
-    try:
-        regions, doubts = find_regions(limit_state, search, run.seed, run.remaining)
-    except AnalysisError as error:
-        cause = f"{error}. This sampler needs a design point; failure_probability and subset do not"
-        raise AnalysisError(cause, error.partial) from error
-    run.doubts += doubts
-    return regions
+_DRAWN_IN = (0.8, 0.4)
 
 
 @analysis
@@ -52,16 +36,26 @@ def importance_sampling(
     """The failure probability from samples around all design points, or with a "local" `search` around FORM's."""
     function = Evaluator(problem, keep_going=undefined == "bound").limit_state(limit_state)
     run = Run(function.evaluator, samples, target_cov, max_evaluations, seed)
-    regions = regions_to_aim_at(run, function, search)
-    mixture = Mixture(regions.points, np.ones(len(regions)), regions.shares)
-    if regions.betas.min() < 0:
-        # The origin fails, so failure is not confined to the design points.
-        mixture = Mixture.of((np.zeros((1, function.dimension)), 1.0, 1.0), (regions.points, 1.0, regions.shares))
+    regions, widened = aim(run, function, search)
+    mixture = _mixture(regions, widened)
     tally = Tally(functools.partial(_estimate, mixture, regions.unit), (2, 3))
     task = functools.partial(_weigh_failures, function.name, mixture, regions.unit, undefined)
     estimate = tally.fill(run, summaries(run, task, algorithm))
     outcome = run.outcome(function.name, estimate, tally.samples)
-    return DesignPointSamplingResult(**outcome, betas=regions.betas, standard_points=regions.points)
+    return DesignPointSamplingResult(**outcome, betas=regions.betas, standard_points=regions.points, widened=widened)
+
+
+def _mixture(regions: Regions, widened: bool) -> Mixture:
+    origin = np.zeros((1, regions.alphas.shape[1]))
+    parts = [(regions.points, 1.0, regions.shares)]
+    if regions.betas.min() < 0:
+        # The origin fails, so failure is not confined to the design points.
+        return Mixture.of((origin, 1.0, 1.0), *parts)
+    for kept in _DRAWN_IN if widened else ():
+        # Nearer the origin and wider, so as to stay on the sphere through the design point.
+        scale = math.sqrt(1 + (1 - kept**2) * (widening(regions) ** 2 - 1))
+        parts.append((kept * regions.points, scale, regions.shares / 2))
+    return Mixture.of(*parts)
 
 
 def _weigh_failures(

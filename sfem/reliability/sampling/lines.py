@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 from sfem.core.arrays import Floats, Ints
 from sfem.core.values import Count, Positive, Seed
 from sfem.problem import Evaluator, Problem, analysis
+from sfem.reliability.sampling.aim import DesignPointSamplingResult, across, aim, widening
 from sfem.reliability.sampling.estimate import Estimate, binomial_interval, mean_of, power_sums
-from sfem.reliability.sampling.importance import DesignPointSamplingResult, regions_to_aim_at
 from sfem.reliability.sampling.margin import Margin
 from sfem.reliability.sampling.mixture import choose
 from sfem.reliability.sampling.points import Batch
@@ -23,6 +23,7 @@ _FIRST_STEP = 0.4
 _TOLERANCE = 2e-3
 _MOST_STEPS = 14
 _CHECKS = 2
+_WIDE_SHARE = 0.5  # of the lines are spread by the scale
 
 
 @analysis
@@ -40,12 +41,12 @@ def line_sampling(
     """The failure probability from random lines towards the design points. `samples` counts lines."""
     function = Evaluator(problem, keep_going=undefined == "bound").limit_state(limit_state)
     run = Run(function.evaluator, samples, target_cov, max_evaluations, seed)
-    regions = regions_to_aim_at(run, function, search)
+    regions, widened = aim(run, function, search)
     tally = Tally(functools.partial(_estimate, regions), (3,))
-    task = functools.partial(_integrate_lines, function.name, regions, undefined)
+    task = functools.partial(_integrate_lines, function.name, regions, widening(regions) if widened else 1.0, undefined)
     estimate = tally.fill(run, summaries(run, task, "random", dearest=_MOST_STEPS + _CHECKS))
     outcome = run.outcome(function.name, estimate, tally.samples)
-    return DesignPointSamplingResult(**outcome, betas=regions.betas, standard_points=regions.points)
+    return DesignPointSamplingResult(**outcome, betas=regions.betas, standard_points=regions.points, widened=widened)
 
 
 def _estimate(regions: Regions, sums: Floats, counts: Floats) -> Estimate:
@@ -54,21 +55,25 @@ def _estimate(regions: Regions, sums: Floats, counts: Floats) -> Estimate:
     return Estimate.upper_bound(min(binomial_interval(0, float(counts.sum()))[1] / float(regions.shares.min()), 1.0))
 
 
-def _integrate_lines(name: str, regions: Regions, undefined: Undefined, evaluator: Evaluator, batch: Batch) -> Floats:
+def _integrate_lines(
+    name: str, regions: Regions, scale: float, undefined: Undefined, evaluator: Evaluator, batch: Batch
+) -> Floats:
     margin = Margin(evaluator.limit_state(name))
-    return sum(_sums_of(margin, regions, undefined, draws) for draws in batch.chunks(margin.dimension + 1 + _CHECKS))  # type: ignore[return-value]
+    return sum(
+        _sums_of(margin, regions, scale, undefined, draws) for draws in batch.chunks(margin.dimension + 2 + _CHECKS)
+    )  # type: ignore[return-value]
 
 
-def _sums_of(margin: Margin, regions: Regions, undefined: Undefined, draws: Floats) -> Floats:
+def _sums_of(margin: Margin, regions: Regions, scale: float, undefined: Undefined, draws: Floats) -> Floats:
     """Power sums of the lines' probabilities.
 
     One random point on either side of the crossing tests that the line fails beyond it and nowhere before. That keeps
     the mean right where a line crosses several times.
     """
-    (pick, for_beyond, for_before), normals = ndtr(draws[:, : 1 + _CHECKS].T), draws[:, 1 + _CHECKS :]
+    (pick, for_scale, for_beyond, for_before), normals = ndtr(draws[:, : 2 + _CHECKS].T), draws[:, 2 + _CHECKS :]
     members = choose(regions.shares, pick)
     directions = regions.alphas[members]
-    feet = normals - directions * np.einsum("ij,ij->i", normals, directions)[:, None]
+    feet = across(normals, directions) * np.where(for_scale < _WIDE_SHARE, scale, 1.0)[:, None]
     betas = regions.betas[members]
     lowest = np.maximum(_own_part_from(regions, members, feet), -np.abs(betas) - _REACH)
     highest = np.maximum(np.maximum(betas, 0) + _REACH, lowest)
@@ -81,7 +86,9 @@ def _sums_of(margin: Margin, regions: Regions, undefined: Undefined, draws: Floa
     beyond = np.minimum(-ndtri(for_beyond * tail), crossing + 2 * _REACH)
     before = lowest + for_before * (crossing - lowest)
     weights = np.array([tail, (crossing - lowest) * np.exp(-(before**2) / 2) / np.sqrt(2 * np.pi)])
-    weights = np.minimum(weights / (regions.shares[members] * regions.unit), 1e90)
+    log_wide = (1 - scale**-2) * (feet**2).sum(axis=1) / 2 - (margin.dimension - 1) * np.log(scale)
+    density = regions.shares[members] * (1 - _WIDE_SHARE + _WIDE_SHARE * np.exp(np.minimum(log_wide, 500)))
+    weights = np.minimum(weights / (density * regions.unit), 1e90)
     u = np.concatenate([feet + position[:, None] * directions for position in (beyond, before)])
     values = np.ones(len(u))
     needed = weights.ravel() > 0

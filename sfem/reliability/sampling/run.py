@@ -111,7 +111,7 @@ class Run:
 
     def outcome(self, name: str | None, estimate: Estimate, samples: int) -> dict[str, Any]:
         """The fields of a `SamplingResult`."""
-        converged = samples == self.samples if self.target_cov is None else self.reached(estimate)
+        converged = samples >= (self.samples or 0) if self.target_cov is None else self.reached(estimate)
         return {
             "limit_state": name,
             "pf": estimate.pf,

@@ -28,7 +28,7 @@ class _Labelled:
 def summaries(
     run: Run, task: Callable[[Evaluator, Batch], S], design: Design, dearest: int = 1
 ) -> Iterator[tuple[Batch, S]]:
-    """Each batch with the task's summary of it, while the budget lasts. A sample takes at most `dearest` evaluations."""
+    """Each batch with the task's summary, while the budget lasts. A sample takes at most `dearest` evaluations."""
     run.need(2 if dearest == 1 else FIRST_BATCH * dearest)
     total = min(run.samples or run.remaining, run.remaining)
     planned = batches(
