@@ -6,6 +6,7 @@ from typing import Any
 # Loaded on first use, so that a synthesis does not wait for the rest.
 _HOMES = {
     "enhancement": "SynthesisResult synthesis",
+    "optimisation": "RbdoResult rbdo",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

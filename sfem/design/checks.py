@@ -27,7 +27,7 @@ _BEYOND = (5.0, 2.0, 0.5, 0.0)
 # A mirror image is searched from if G has changed sign where beta^2 is this much larger.
 _MIRROR_REACH = 10.0
 _SAME_POINT = 0.995
-_MOST_FLIPS = 4
+_MOST_FLIPS, _SCOUTS = 4, 8
 # Doubts about a limit state this far above its target do not bear on the design.
 _FAR = 2.0
 _WORTH_A_WARNING = 0.05
@@ -78,16 +78,15 @@ def check(evaluator: Evaluator, name: str, target: float, known: Sequence[Readin
 def _points(function: LimitState, starts: Sequence[Floats], target: float) -> tuple[list[BranchPoint], list[str]]:
     found: list[BranchPoint] = []
     doubts: list[str] = []
-    problem = function.evaluator.problem
     with contextlib.suppress(NotFound):
-        # A global search takes a few hundred evaluations, which is too many where each is a solve.
-        if problem.structure is None and problem.solver is None and function.value(np.zeros(function.dimension)) > 0:
+        index = find_series_index(function)
+        found, doubts = list(index.branches), list(index.warnings)
+    if _deserves_survey(function, found, target):
+        try:
             found = [BranchPoint("", function, point) for point in find_design_points(function, seed=0)]
             doubts = list(found[0].point.warnings)
-    if not found:
-        with contextlib.suppress(NotFound):
-            index = find_series_index(function)
-            found, doubts = list(index.branches), list(index.warnings)
+        except NotFound as error:
+            doubts += [str(error)] * bool(found)
     if not (found and found[0].label):
         for start in starts:
             _search_from("", function, start, found)
@@ -98,6 +97,19 @@ def _points(function: LimitState, starts: Sequence[Floats], target: float) -> tu
             if not _is_known(leader.label, image, found) and leader.limit_state.value(stretch * image) < 0:
                 _search_from(leader.label, leader.limit_state, image, found)
     return found, doubts
+
+
+def _deserves_survey(function: LimitState, found: Sequence[BranchPoint], target: float) -> bool:
+    """A global search takes a few hundred evaluations: too many where each is a solve, or the limit state is far."""
+    problem = function.evaluator.problem
+    central = function.value(np.zeros(function.dimension))
+    if problem.structure is not None or problem.solver is not None or not central > 0:
+        return False
+    if found and found[0].point.beta < target + _FAR:
+        return True
+    scouts = np.random.default_rng(0).standard_normal((_SCOUTS, function.dimension))
+    scouts *= 1.1 * target / np.linalg.norm(scouts, axis=1, keepdims=True)
+    return bool((function.values(np.concatenate([scouts, -scouts])) < 0.2 * central).any())
 
 
 def _is_known(label: str, u: Floats, found: Sequence[BranchPoint]) -> bool:

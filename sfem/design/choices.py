@@ -1,13 +1,18 @@
-"""The optimiser and the accuracy that suit a problem."""
+"""The algorithms by name, and the optimiser and the accuracy that suit a problem."""
 
 from collections.abc import Iterable
+from typing import Annotated, Literal
 
+from sfem.core.values import AnyCase
 from sfem.design.assessment import Assessment
+from sfem.design.locators import Locator, Searches, single_step
 from sfem.design.optimisers.asymptotes import asymptote_steps
 from sfem.design.optimisers.quadratic import MOST_DENSE, quadratic_steps
 from sfem.design.optimisers.task import Optimiser
 from sfem.design.requirements import members_of
 from sfem.problem import Evaluator
+
+Algorithm = Annotated[Literal["slsv", "sora", "safety_factor", "double_loop", "performance_measure"], AnyCase()]
 
 # The objective's relative error, and the error of an index.
 _EXACT, _DIFFERENCED, _MANY_VARIABLES = (1e-6, 1e-5), (1e-5, 5e-4), (1e-5, 5e-4)
@@ -24,3 +29,15 @@ def accuracy_for(evaluator: Evaluator, names: Iterable[str], tolerance: float | 
     if evaluator.problem.design_space.size > MOST_DENSE:
         default, allowance = _MANY_VARIABLES
     return (default, allowance) if tolerance is None else (tolerance, min(max(allowance, 10 * tolerance), 3e-3))
+
+
+def locator_for(algorithm: str, searches: Searches) -> tuple[Locator, bool]:
+    """The locator, and whether it takes turns with the optimiser."""
+    locators: dict[str, Locator] = {
+        "slsv": single_step,
+        "sora": searches.inverse_point,
+        "safety_factor": searches.shifted_point,
+        "double_loop": searches.design_point,
+        "performance_measure": searches.inverse_point,
+    }
+    return locators[algorithm], algorithm in ("sora", "safety_factor")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sfem.core.arrays import Bools, Floats
+from sfem.core.differences import Differences
 from sfem.core.errors import InputError
 from sfem.design.optimisers.task import Box
 from sfem.expression import Node, parse
 from sfem.problem import Evaluator, LimitState
-from sfem.reliability.search import Differences
 
 _STEP = 1e-5
 

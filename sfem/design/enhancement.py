@@ -15,7 +15,7 @@ from sfem.design.assessment import Assessment, Brief
 from sfem.design.checks import Check, check
 from sfem.design.choices import accuracy_for, optimiser_for
 from sfem.design.criteria import AtMeans, Change, Criterion, Means
-from sfem.design.designs import Designs
+from sfem.design.designs import Designs, Undefined
 from sfem.design.locators import Locator, Searches, with_mean_value_slopes
 from sfem.design.loops import Loop
 from sfem.design.optimisers.quadratic import quadratic_steps
@@ -96,8 +96,11 @@ def synthesis(
         locate = with_mean_value_slopes(locate)
     tolerance, allowance = accuracy_for(evaluator, targets, tolerance)
     allowance = max(allowance, _STEPWISE_ALLOWANCE) if algorithm == "stepwise" else allowance
-    loop = Loop(locate, optimiser, False, tolerance, allowance, max_iterations)
-    outcome = settle(loop, Brief(designs, objective), start, requirements)
+    loop = Loop(locate, False, optimiser, tolerance, allowance, max_iterations)
+    try:
+        outcome = settle(loop, Brief(designs, objective), start, requirements)
+    except Undefined as error:
+        raise AnalysisError(f"the synthesis cannot go on: {error}. Give the design variables bounds") from None
 
     fields = shared_fields(outcome, loop)
     if algorithm != "least_weight" and not outcome.failure and np.array_equal(outcome.point.x, start):

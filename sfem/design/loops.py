@@ -36,12 +36,13 @@ class Loop:
     """With `in_turn`, the optimiser runs to its end on fixed points before `locate` moves them."""
 
     locate: Locator
-    optimiser: Optimiser[Assessment]
     in_turn: bool
+    optimiser: Optimiser[Assessment]
     tolerance: float
     allowance: float
     max_iterations: int
     history: list[Update] = field(default_factory=list)
+    check_evaluations: int = 0
 
     def run(self, brief: Brief, x: Floats, requirements: Sequence[Requirement]) -> Assessment:
         """The optimum, or an infeasible design from which feasibility comes no nearer."""

@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sfem.core.arrays import Floats
-from sfem.core.errors import AnalysisError
 from sfem.design.assessment import Assessment, Brief
 from sfem.design.checks import Check, check
-from sfem.design.designs import Designs, Undefined
+from sfem.design.designs import Designs
 from sfem.design.loops import Loop, OutOfIterations
 from sfem.design.readings import Reading
 from sfem.design.requirements import Requirement
@@ -29,10 +28,12 @@ class Outcome:
     failure: str = ""
 
 
-def checks_of(point: Assessment, count_all: bool = False) -> dict[str, Check]:
-    return {
-        each.name: check(point.evaluator, each.name, each.target, each.modes, count_all) for each in point.requirements
-    }
+def checks_of(loop: Loop, point: Assessment, count_all: bool) -> dict[str, Check]:
+    counts, evaluator = point.evaluator.counts, point.evaluator
+    before = counts.evaluations
+    checks = {each.name: check(evaluator, each.name, each.target, each.modes, count_all) for each in point.requirements}
+    loop.check_evaluations += counts.evaluations - before
+    return checks
 
 
 def from_check(designs: Designs, name: str, target: float, checked: Check) -> Requirement:
@@ -90,14 +91,12 @@ def settle(
             point = loop.run(brief, x, requirements)
         except OutOfIterations as stop:
             cause = f"the design did not converge in {loop.max_iterations} iterations"
-            checks = checks_of(stop.last, count_all)
+            checks = checks_of(loop, stop.last, count_all)
             misses = _misses(stop.last, checks, shortfall)
             return Outcome(
                 stop.last, checks, f"{cause}{': ' * bool(misses)}{misses}. Raise max_iterations, or start elsewhere"
             )
-        except Undefined as error:
-            raise AnalysisError(f"the design cannot go on from here, since {error}. Start elsewhere") from None
-        checks = checks_of(point, count_all)
+        checks = checks_of(loop, point, count_all)
         misses = _misses(point, checks, shortfall)
         if misses and not loop.is_feasible(point):
             return Outcome(
