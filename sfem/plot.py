@@ -1,0 +1,22 @@
+"""Pictures of problems and results. Each function returns a new matplotlib Figure, and leaves pyplot alone."""
+
+from sfem.report.figures.convergence import convergence
+from sfem.report.figures.curves import fragility, histogram
+from sfem.report.figures.deflection import deflection
+from sfem.report.figures.design import sections
+from sfem.report.figures.field import field
+from sfem.report.figures.importance import importance
+from sfem.report.figures.plane import limit_state
+from sfem.report.figures.structure import structure
+
+__all__ = [
+    "convergence",
+    "deflection",
+    "field",
+    "fragility",
+    "histogram",
+    "importance",
+    "limit_state",
+    "sections",
+    "structure",
+]

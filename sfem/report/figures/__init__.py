@@ -1,0 +1,1 @@
+"""The pictures. `sfem.plot` is their public face."""

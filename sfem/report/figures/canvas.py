@@ -1,0 +1,149 @@
+"""Figures that need no pyplot, and on which users' words stay words."""
+
+import contextlib
+import functools
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec
+
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from sfem.core.tables import printable
+
+P = ParamSpec("P")
+
+# In inches: the text width of an A4 or letter page.
+WIDTH = 7.0
+SMALL = 8.5
+# Told apart with any common colour blindness.
+INK, GREY, PALE = "#22272e", "#7a828c", "#d5d9de"
+BLUE, RED, GREEN, AMBER, PURPLE = "#0b62a4", "#c8411b", "#00806b", "#c98a00", "#8e4a97"
+SERIES = (BLUE, RED, GREEN, AMBER, PURPLE, "#56b4e9", GREY, INK)
+
+_NOT_IN_XML = {0xFFFE: 0xFFFD, 0xFFFF: 0xFFFD}
+
+
+@contextlib.contextmanager
+def _without_glyph_warnings() -> Iterator[None]:
+    """matplotlib warns for each missing letter each time that it measures a text."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support", UserWarning)
+        yield
+
+
+class Canvas(Figure):
+    def __init__(self, height: float) -> None:
+        super().__init__(figsize=(WIDTH, height), layout="compressed")
+
+    def draw(self, renderer: Any) -> None:
+        with _without_glyph_warnings():
+            super().draw(renderer)
+
+    def get_tightbbox(self, renderer: Any = None, *, bbox_extra_artists: Any = None) -> Any:
+        with _without_glyph_warnings():
+            return super().get_tightbbox(renderer, bbox_extra_artists=bbox_extra_artists)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot is in use."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110, bbox_inches="tight")
+        return image.getvalue()
+
+    def footnote(self, text: str) -> None:
+        self.supxlabel(text, fontsize=SMALL, color=GREY)
+
+
+def words(text: str, most: int = 32) -> str:
+    """A user's text as one line of a label. A long one loses its middle, since names often differ at their ends."""
+    line = printable(text.replace("\n", " ")).translate(_NOT_IN_XML)
+    return line if len(line) <= most else f"{line[: most // 2]}…{line[1 - most // 2 :]}"
+
+
+def picture(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Has every text of the figure set as it is written, in fonts that have its letters."""
+
+    @functools.wraps(draw)
+    def finished(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        figure = draw(*args, **kwargs)
+        for text in figure.findobj(Text):
+            text.set_usetex(False)
+            if "$" in text.get_text() and "\\mathdefault" not in text.get_text():
+                text.set_parse_math(False)
+            if not text.get_text().isascii():
+                main = str(font_manager.findfont(text.get_fontproperties()))
+                lacking = frozenset(map(ord, text.get_text())) - _letters(main) - {ord("\n")}
+                text.set_fontfamily([*text.get_fontfamily(), *_families_with(lacking)])
+        return figure
+
+    return finished
+
+
+@functools.lru_cache(maxsize=16)
+def _letters(path: str) -> frozenset[int]:
+    try:
+        return frozenset(FT2Font(path).get_charmap())
+    except (OSError, RuntimeError):  # a font that has been removed, or a damaged one
+        return frozenset()
+
+
+@functools.lru_cache(maxsize=256)
+def _families_with(lacking: frozenset[int]) -> tuple[str, ...]:
+    families = []
+    for font in font_manager.fontManager.ttflist:
+        is_plain = font.style == "normal" and font.weight in (400, "normal") and "Last Resort" not in font.name
+        if lacking and is_plain and (found := lacking & _letters(font.fname)):
+            families.append(font.name)
+            lacking -= found
+    return tuple(families)
+
+
+def chart(axes: Axes, title: str, x: str = "", y: str = "") -> None:
+    axes.set_title(title, loc="left", fontsize=10)
+    axes.set_xlabel(x, fontsize=9)
+    axes.set_ylabel(y, fontsize=9)
+    axes.tick_params(which="both", labelsize=SMALL, color=GREY)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.get_offset_text().set_fontsize(SMALL)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(GREY)
+    axes.set_axisbelow(True)
+
+
+def grid(axes: Axes) -> None:
+    axes.grid(color=PALE, linewidth=0.5)
+
+
+def plain_numbers(axis: Axis) -> None:
+    """Each tick with its whole value: a factor or offset in the corner is easily overlooked."""
+
+    def text(value: float, _: Any) -> str:
+        return f"{value + 0.0:.6g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+    axis.set_major_formatter(FuncFormatter(text))
+
+
+def logarithmic(axis: Axis, low: float, high: float) -> None:
+    """Ticks for a logarithmic axis that shows this range."""
+    ratio = high / low
+    axis.set_major_locator(LogLocator(subs=(1,) if ratio > 300 else (1, 2, 5) if ratio > 8 else range(1, 10)))
+    axis.set_minor_formatter(NullFormatter())
+    plain_numbers(axis)
+
+
+def legend(axes: Axes, entries: dict[str, Any], below: bool = False) -> None:
+    """Labels are set afterwards: matplotlib takes one that starts with an underscore for a hidden one."""
+    handles, blanks = list(entries.values()), [""] * len(entries)
+    if below:
+        columns = max(1, min(4, 84 // (max(map(len, entries)) + 6)))
+        box = axes.figure.legend(handles, blanks, loc="outside lower center", ncols=columns, frameon=False)
+    else:
+        box = axes.legend(handles, blanks, framealpha=0.85, edgecolor="none", prop={"size": SMALL})
+    for text, label in zip(box.get_texts(), entries, strict=True):
+        text.set(text=label, fontsize=SMALL)

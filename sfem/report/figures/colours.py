@@ -1,0 +1,37 @@
+"""Values on elements as colours."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from sfem.core.arrays import Floats
+from sfem.report.figures.canvas import GREY, PALE, SMALL, plain_numbers
+from sfem.report.figures.scene import Scene
+
+
+def colour_bar(axes: Axes, values: Floats, label: str = "", centre: float | None = None) -> ScalarMappable:
+    """A scale for these values: from dark to light, or from blue to red about a `centre`."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if centre is not None or high - low <= 1e-9 * abs(high):
+        middle = high if centre is None else centre
+        reach = max(high - middle, middle - low)
+        reach = reach if reach > 1e-9 * abs(middle) else 0.01 * abs(middle) or 1.0
+        low, high = middle - reach, middle + reach
+    scale = ScalarMappable(Normalize(low, high), "viridis" if centre is None else "coolwarm")
+    scale.set_cmap(scale.get_cmap().with_extremes(bad=PALE))
+    bar = axes.figure.colorbar(scale, ax=axes, aspect=18, pad=0.03)
+    bar.set_label(label, fontsize=9)
+    bar.ax.tick_params(labelsize=SMALL)
+    bar.ax.spines["outline"].set_color(GREY)
+    plain_numbers(bar.ax.yaxis)
+    return scale
+
+
+def paint_values(scene: Scene, axes: Axes, scale: ScalarMappable, values: Floats, widths: Floats | None = None) -> None:
+    """One value per element. A line gets a dark edge, so that a pale one can be seen."""
+    if widths is None:
+        widths = np.where(np.isnan(values), 1.0, 2.6) * scene.line_width
+    if scene.surface.dimension == 1:
+        scene.paint(axes, GREY, widths=widths + 0.35 * scene.line_width)
+    scene.paint(axes, scale.to_rgba(values[scene.surface.elements]), widths=widths)

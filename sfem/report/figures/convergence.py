@@ -1,0 +1,110 @@
+"""How a search, a sampler or a design came to its result."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sfem.core.errors import InputError
+from sfem.core.results import Result
+from sfem.design.results import DesignResult
+from sfem.reliability import FormResult, SamplingResult
+from sfem.report.figures import canvas
+from sfem.report.figures.canvas import BLUE, GREY, SERIES, Canvas, chart, grid, legend, logarithmic, picture, words
+from sfem.report.figures.deflection import BAND
+from sfem.report.points import described, design_points_of
+
+_ROUNDING = 1e-16
+_MOST_MARKED = 40
+
+
+def history_length(result: Result) -> int:
+    if isinstance(result, SamplingResult):
+        return len(result.history) if result.limit_state is not None else 0
+    if isinstance(result, DesignResult):
+        return len(result.history)
+    return next((len(point.history) for point in design_points_of(result)), 0)
+
+
+@picture
+def convergence(result: Result) -> Figure:
+    """The history of a search for the design point, of a sampled Pf with its 95% interval, or of a design."""
+    if not history_length(result):
+        raise InputError(f"expected a result with a history, such as form's, got {described(result)}", "result")
+    if isinstance(result, SamplingResult):
+        return _of_sampling(result)
+    return _of_design(result) if isinstance(result, DesignResult) else _of_search(design_points_of(result)[0])
+
+
+def _by_iteration(left: str, right: str) -> Canvas:
+    figure = Canvas(2.5)
+    for axes, title in zip(figure.subplots(1, 2), (left, right), strict=True):
+        chart(axes, title, "iteration")
+        grid(axes)
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
+        canvas.plain_numbers(axes.yaxis)
+    return figure
+
+
+def _style(count: int) -> str:
+    return ".-" if count <= _MOST_MARKED else "-"
+
+
+def _of_search(result: FormResult) -> Figure:
+    whose = " (nearest branch)" if len(result.branches) > 1 else ""
+    figure = _by_iteration(f"Search: first-order β{whose}", "|g|, over its largest value")
+    left, right = figure.axes
+    steps, betas, values = np.transpose([(each.iteration, each.beta, abs(each.value)) for each in result.history])
+    left.plot(steps, betas, _style(len(steps)), color=BLUE)
+    if np.ptp(betas) < 1e-3:
+        left.set_ylim(betas[-1] - 0.01, betas[-1] + 0.01)
+    residuals = np.maximum(values / (values.max() or 1.0), _ROUNDING)
+    right.semilogy(steps, residuals, _style(len(steps)), color=BLUE)
+    logarithmic(right.yaxis, residuals.min(), 1.0)
+    return figure
+
+
+def _of_sampling(result: SamplingResult) -> Figure:
+    figure = Canvas(2.9)
+    axes = figure.subplots()
+    chart(axes, f"Sampled Pf of {words(result.limit_state or '')}", "evaluations", "Pf")
+    grid(axes)
+    counts, pf, cov, low, high = np.transpose([(c.evaluations, c.pf, c.cov, *c.interval) for c in result.history])
+    pf = np.where(np.isfinite(cov), pf, np.nan)  # Before the first failure there is only the bound.
+    entries: dict[str, object] = {}
+    if np.isfinite(pf).any():
+        entries["estimate"] = axes.plot(counts, pf, _style(len(counts)), color=BLUE)[0]
+    label = "95% bound: no failure was seen" if result.is_upper_bound else "95% interval"
+    entries[label] = axes.fill_between(counts, low, high, color=BAND, alpha=0.7, linewidth=0)
+    axes.vlines(counts[-1], low[-1], high[-1], color=BLUE)
+    if result.is_upper_bound:
+        axes.set_yscale("log")
+        axes.set_ylim(high[-1] / 10, min(2 * high.max(), 1.0))
+        logarithmic(axes.yaxis, *axes.get_ylim())
+    else:
+        # The first intervals are so wide that they would flatten the rest.
+        axes.set_ylim(max(low.min() - 0.1 * (high.max() - low.min()), 0), min(high.max(), 3 * high[-1]) * 1.03 or 1)
+        canvas.plain_numbers(axes.yaxis)
+    if counts[-1] > 20 * counts[0] > 0:
+        axes.set_xscale("log")
+        logarithmic(axes.xaxis, counts[0], counts[-1])
+    else:
+        canvas.plain_numbers(axes.xaxis)
+    legend(axes, entries)
+    return figure
+
+
+def _of_design(result: DesignResult) -> Figure:
+    figure = _by_iteration("Design: objective", "β, as estimated on the way")
+    left, right = figure.axes
+    steps, style = [update.iteration for update in result.history], _style(len(result.history))
+    left.plot(steps, [update.objective for update in result.history], style, color=BLUE)
+    entries = {}
+    names = dict.fromkeys(name for update in result.history for name in update.betas)
+    for name, colour in zip(sorted(names, key=lambda name: result.betas.get(name, np.inf)), SERIES, strict=False):
+        betas = [update.betas.get(name, np.nan) for update in result.history]
+        entries[words(name, 24)] = right.plot(steps, betas, style, color=colour)[0]
+    for target in set(result.target_betas.values()):
+        entries["target β"] = right.axhline(target, color=GREY, linestyle="--", linewidth=1)
+    if entries:
+        legend(right, entries, below=len(entries) > 3)
+    return figure

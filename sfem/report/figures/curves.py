@@ -1,0 +1,72 @@
+"""A fragility curve, and the histogram of a sampled response."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sfem.core.errors import InputError
+from sfem.core.results import Result
+from sfem.reliability import MonteCarloResult, SweepResult
+from sfem.report.figures.canvas import (
+    BLUE,
+    RED,
+    Canvas,
+    chart,
+    grid,
+    legend,
+    logarithmic,
+    picture,
+    plain_numbers,
+    words,
+)
+from sfem.report.figures.deflection import BAND
+from sfem.report.points import described, one_of
+
+
+@picture
+def fragility(result: Result) -> Figure:
+    """A sweep's Pf over its constant, on a linear and on a logarithmic scale. Sampled values have their intervals."""
+    if not isinstance(result, SweepResult):
+        raise InputError(f"expected the result of sweep, got {described(result)}", "result")
+    order = np.argsort(result.values)
+    x, pf = np.array(result.values)[order], np.array(result.pf, dtype=float)[order]
+    low, high = np.array([interval or (np.nan, np.nan) for interval in result.interval])[order].T
+    is_bound = np.array([getattr(each, "is_upper_bound", False) for each in result.results])[order]
+    figure = Canvas(3.1)
+    linear, tail = figure.subplots(1, 2)
+    chart(linear, f"Fragility of {words(result.limit_state, 24)}", words(result.constant), "Pf")
+    chart(tail, "On a logarithmic scale", words(result.constant))
+    entries: dict[str, object] = {}
+    for axes in (linear, tail):
+        grid(axes)
+        plain_numbers(axes.xaxis)
+        entries["Pf"] = axes.plot(x, np.where(is_bound, np.nan, pf), ".-", color=BLUE)[0]
+        if np.isfinite(high).any():
+            entries["95% interval"] = axes.fill_between(x, low, high, ~is_bound, color=BAND, alpha=0.7, linewidth=0)
+        if is_bound.any():
+            entries["at most (no failure seen)"] = axes.plot(x[is_bound], high[is_bound], "v", color=RED)[0]
+    linear.set_ylim(bottom=0)
+    plain_numbers(linear.yaxis)
+    if (positive := np.r_[pf[pf > 0], high[high > 0]]).size:
+        tail.set_ylim(positive.min() / 2, min(2 * positive.max(), 1.2))
+        tail.set_yscale("log")
+        logarithmic(tail.yaxis, *tail.get_ylim())
+    if len(entries) > 1:
+        legend(linear, entries, below=True)
+    return figure
+
+
+@picture
+def histogram(result: Result, *, response: str | None = None) -> Figure:
+    """The density of a `response` (the first, unless given) as monte_carlo sampled it."""
+    if not isinstance(result, MonteCarloResult):
+        raise InputError(f"expected the result of monte_carlo, got {described(result)}", "result")
+    response = one_of("sampled response", response, result.responses, "response")
+    found, figure = result.responses[response], Canvas(2.4)
+    axes = figure.subplots()
+    chart(axes, f"Distribution of {words(response)}, from {result.samples:,} samples", words(response), "density")
+    if len(found.densities):
+        axes.stairs(found.densities, found.edges, fill=True, color=BAND)
+    for axis in (axes.xaxis, axes.yaxis):
+        plain_numbers(axis)
+    legend(axes, {f"mean {found.mean:.5g}, std {found.std:.4g}": axes.axvline(found.mean, color=BLUE)})
+    return figure

@@ -1,0 +1,65 @@
+"""A random field at the design point."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sfem.core.arrays import Floats
+from sfem.core.results import Result
+from sfem.problem import Problem
+from sfem.report.figures.canvas import BLUE, INK, RED, Canvas, chart, grid, legend, picture, plain_numbers, words
+from sfem.report.figures.colours import colour_bar, paint_values
+from sfem.report.figures.deflection import BAND
+from sfem.report.figures.scene import VIEW, Scene, Stage, View
+from sfem.report.points import as_analysed, nearest_point, on_elements, one_of
+
+
+@picture
+def field(problem: Problem, result: Result, *, name: str | None = None, view: View = VIEW) -> Figure:
+    """The values of the field `name` (the first, unless given) at the design point of a FORM or SORM result."""
+    point = nearest_point(problem, result)
+    problem = as_analysed(problem, result)
+    space, structure = problem.space, problem.structure
+    name = one_of("random field", name, space.sites, "name")
+    values, means = np.ravel(point.design_point[name]), space.means[space.rows[name]]
+    title = f"{words(name)} at the design point of {words(point.limit_state)}"
+    midpoints = space.sites[name].midpoints
+    spans = np.ptp(midpoints, axis=0)
+    if len(values) > 1 and np.count_nonzero(spans > 1e-9 * spans.max()) == 1:
+        return _along_an_axis(problem, name, values, int(spans.argmax()), title)
+    scene = Scene(problem, view) if structure is not None and name in structure.rows else None
+    stage = scene or Stage(midpoints, view)
+    figure, (axes,) = stage.panels(title, extra=0.2)
+    is_level = np.ptp(means) <= 1e-9 * np.abs(means).max()
+    label = f"{words(name)} (mean {means[0]:.6g})" if is_level else words(name)
+    scale = colour_bar(axes, values, label, float(means[0]) if is_level else None)
+    if scene is not None and structure is not None:
+        paint_values(scene, axes, scale, on_elements(structure, name, values))
+    else:  # Of a solver's elements only the middles are known.
+        order = np.argsort(midpoints @ stage.camera[2])
+        size = float(np.clip(3e4 / len(values), 1, 90))
+        dots = axes.scatter(*stage.flat[order].T, size, scale.to_rgba(values[order]), linewidths=0.003 * size)
+        dots.set(edgecolor=INK, rasterized=len(values) > 1000)
+    if measurements := problem.fields[name].measurements:
+        places = np.array([np.pad(each.at, (0, 3))[: stage.dimension] for each in measurements])
+        legend(axes, {"measured here": axes.plot(*stage.project(places).T, "x", color=INK)[0]}, below=True)
+    return figure
+
+
+def _along_an_axis(problem: Problem, name: str, values: Floats, axis: int, title: str) -> Figure:
+    space, figure = problem.space, Canvas(3.0)
+    axes, places = figure.subplots(), space.sites[name].midpoints[:, axis]
+    chart(axes, title, "xyz"[axis], words(name))
+    grid(axes)
+    plain_numbers(axes.yaxis)
+    order = np.argsort(places)
+    x, mean, std = places[order], space.means[space.rows[name]][order], space.stds[space.rows[name]][order]
+    entries = {
+        "design point": axes.plot(x, values[order], "o-" if len(x) <= 60 else "-", color=RED, ms=3.5, zorder=3)[0],
+        "mean": axes.plot(x, mean, color=BLUE, linewidth=1.2)[0],
+        "± 1 std": axes.fill_between(x, mean - std, mean + std, color=BAND, alpha=0.6, rasterized=len(x) > 1000),
+    }
+    if measurements := problem.fields[name].measurements:
+        at, measured = np.transpose([((*each.at, 0, 0)[axis], each.value) for each in measurements])
+        entries["measured"] = axes.plot(at, measured, "x", color=INK)[0]
+    legend(axes, entries, below=True)
+    return figure

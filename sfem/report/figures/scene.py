@@ -1,0 +1,175 @@
+"""A model on the page. Space is drawn in parallel projection on ordinary axes, which is quick and keeps the scale."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.ticker import MaxNLocator
+
+from sfem.core.arrays import Floats, Ints
+from sfem.core.checking import validate
+from sfem.core.errors import within
+from sfem.core.values import Number
+from sfem.problem import Problem
+from sfem.report.figures.canvas import GREY, INK, SMALL, WIDTH, Canvas, chart, plain_numbers
+from sfem.report.figures.surface import Surface
+from sfem.report.points import structure_of
+
+View = tuple[float, float]
+# Azimuth and elevation, in degrees. Neither a diagonal nor a multiple of 30, along which members would hide others.
+VIEW: View = (-62.0, 21.0)
+
+# With more shapes than these, their edges would hide their colour, and a vector file would grow large.
+_MOST_EDGED = 6000
+_MOST_AS_VECTORS = 1000
+_LIGHT = np.array([-0.3, 0.6, 0.74])
+
+
+def camera(dimension: int, view: View, up: int = 2) -> Floats:
+    """(3, dimension): the page's right and up, and the direction towards the eye."""
+    with within("view"):
+        azimuth, elevation = np.radians(validate(tuple[Number, Number], view))
+    if dimension < 3:
+        return np.eye(3)[:, :dimension]
+    right = np.array([-np.sin(azimuth), np.cos(azimuth), 0.0])
+    eye = np.array([np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)])
+    return np.roll([right, np.cross(eye, right), eye], up - 2, axis=1)
+
+
+class Stage:
+    """Points in space, and panels that show them to scale."""
+
+    def __init__(self, points: Floats, view: View, up: int = 2) -> None:
+        self.points, self.dimension = points, points.shape[1]
+        self.camera = camera(self.dimension, view, up)
+        self.flat = self.project(points)
+        self.spans = np.ptp(self.flat, axis=0)
+        # The size of a symbol: the same share of the page for a wide and for a tall model.
+        self.unit = 0.032 * (max(self.spans[0], 1.45 * self.spans[1]) or 1.0)
+
+    def project(self, vectors: Floats) -> Floats:
+        return vectors @ self.camera[:2].T
+
+    def panels(self, *titles: str, margin: float = 2.0, extra: float = 0.8) -> tuple[Canvas, list[Axes]]:
+        """Side by side, or above each other for a wide model. `margin` is in units, and `extra` in inches."""
+        width, height = self.spans + 2 * margin * self.unit
+        rows, columns = (len(titles), 1) if width > 2.2 * height else (1, len(titles))
+        inches = min((WIDTH / columns - 1) * height / width, 4.0)
+        figure = Canvas(rows * (max(inches, 1.0) + 0.55) + extra)
+        panels = list(figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel())
+        for axes, title in zip(panels, titles, strict=True):
+            chart(axes, title)
+            axes.set_aspect("equal")
+            axes.margins(0.04)
+            axes.update_datalim([self.flat.min(axis=0) - self.unit, self.flat.max(axis=0) + self.unit])
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=1))
+                plain_numbers(axis)
+            if self.dimension == 3:
+                axes.set_axis_off()
+                self._triad(axes)
+        return figure, panels
+
+    def _triad(self, axes: Axes) -> None:
+        origin = self.flat.min(axis=0) - np.array([4.5, 0.0]) * self.unit
+        for name, arm in zip("xyz", 2 * self.unit * self.camera[:2].T, strict=True):
+            axes.plot(*np.column_stack([origin, origin + arm]), color=GREY, linewidth=0.8)
+            x, y = origin + 1.35 * arm
+            axes.text(x, y, name, color=GREY, fontsize=SMALL, ha="center", va="center")
+
+
+class Scene(Stage):
+    def __init__(self, problem: Problem, view: View) -> None:
+        self.layout = structure_of(problem).layout
+        self.mesh = self.layout.picture()
+        super().__init__(self.mesh.points, view, _upward(problem))
+        self.surface = Surface.of(self.mesh)
+
+    @functools.cached_property
+    def _centres(self) -> Floats:
+        return np.vstack([self.points[cells].mean(axis=1) for cells in self.mesh.cells.values()])
+
+    @functools.cached_property
+    def outward(self) -> Floats:
+        """For each point, a unit vector on the page away from its elements; zero where they surround it."""
+        sums, counts, start = np.zeros(self.flat.shape), np.zeros(len(self.flat)), 0
+        for cells in self.mesh.cells.values():
+            away = self.points[cells] - self._centres[start : start + len(cells), None]
+            np.add.at(sums, cells, self.project(unit_vectors(away)))
+            np.add.at(counts, cells, 1)
+            start += len(cells)
+        return unit_vectors(np.where(np.linalg.norm(sums, axis=1, keepdims=True) > 0.05 * counts[:, None], sums, 0.0))
+
+    def paint(self, axes: Axes, colours: Any, moved: Floats | None = None, widths: Any = 2.0) -> None:
+        """One colour, or one for each of the surface's shapes. `moved` are other places of the points."""
+        corners = (self.points if moved is None else moved)[self.surface.shapes]
+        count = len(corners)
+        colours = np.array(np.broadcast_to(to_rgba_array(colours), (count, 4)))
+        order: Ints = np.argsort(corners.mean(axis=1) @ self.camera[2], kind="stable")
+        if self.surface.dimension == 1:
+            lines = LineCollection(
+                list(self.project(corners[order])),
+                colors=colours[order],
+                linewidths=np.broadcast_to(widths, count)[order],
+                capstyle="round",
+            )
+            lines.set_rasterized(count > _MOST_AS_VECTORS)
+            axes.add_collection(lines)
+        else:
+            if self.dimension == 3:
+                normals = unit_vectors(np.cross(corners, np.roll(corners, -1, axis=1)).sum(axis=1))
+                colours[:, :3] *= 0.78 + 0.22 * np.abs(normals @ self.camera.T @ _LIGHT)[:, None]
+            edges = colours * (0.8, 0.8, 0.8, 1.0) if count <= _MOST_EDGED else colours
+            faces = PolyCollection(
+                self.project(corners[order]),  # type: ignore[arg-type]
+                facecolors=colours[order],
+                edgecolors=edges[order],
+                linewidths=0.3,
+                rasterized=count > _MOST_AS_VECTORS,
+            )
+            axes.add_collection(faces)
+            if self.surface.dimension == 2:
+                strokes(axes, self.project((self.points if moved is None else moved)[self.outline]), INK, 0.8)
+        axes.autoscale_view()
+
+    @functools.cached_property
+    def outline(self) -> Ints:
+        return self.surface.shapes if self.surface.dimension == 1 else self.surface.outline()
+
+    @property
+    def line_width(self) -> float:
+        """Thinner where there are many members."""
+        ends = self.flat[self.surface.shapes[:, :2]]
+        drawn = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum() / self.unit
+        return float(np.clip(40 / np.sqrt(drawn + 1), 0.3, 2.2))
+
+
+def strokes(axes: Axes, lines: Any, colour: str, width: float, order: float = 2.0) -> LineCollection:
+    """Polylines, each (points, 2)."""
+    drawn = LineCollection(list(lines), colors=colour, linewidths=width, zorder=order, capstyle="round")
+    drawn.set_rasterized(len(lines) > 3 * _MOST_AS_VECTORS)
+    axes.add_collection(drawn)
+    axes.autoscale_view()
+    return drawn
+
+
+def unit_vectors(vectors: Floats) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1.0)  # type: ignore[no-any-return]
+
+
+def thinned(points: Floats, spacing: float) -> Ints:
+    """One of the points in each cell of a grid, so that symbols do not pile up."""
+    return np.unique(np.round((points - points.min(axis=0)) / spacing), axis=0, return_index=True)[1]
+
+
+def _upward(problem: Problem) -> int:
+    """The axis of gravity, or else z."""
+    for load in getattr(problem.model, "loads", ()):
+        acting = [axis for axis, value in enumerate(getattr(load, "gravity", None) or ()) if value != 0]
+        if len(acting) == 1:
+            return acting[0]
+    return 2

@@ -1,0 +1,112 @@
+"""The report: one HTML page that needs no other file."""
+
+import hashlib
+import platform
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sfem import __version__
+from sfem.core.results import Result
+from sfem.core.tables import Table, printable
+from sfem.core.text import replacing
+from sfem.problem import Problem
+from sfem.report.assumptions import assumptions
+from sfem.report.inputs import input_tables, setting_text
+from sfem.report.source import Results, Source, checked
+from sfem.report.summary import findings, method_words
+
+_MOST_ROWS = 120
+_MOST_WARNINGS_ON_TOP = 20
+_MOST_STUDY_CHARACTERS = 100_000
+_LIBRARIES = ("numpy", "scipy", "numba", "scikit-fem")
+
+
+def write_report(
+    path: str | Path, problem: Problem, results: Results, *, title: str = "", source: Source | None = None
+) -> None:
+    """One self-contained HTML page: findings and warnings, pictures, inputs, assumptions, versions and seeds.
+
+    `results` is one result, a list, or a mapping by name. No solver is run, and no user's function is called.
+    """
+    import jinja2
+
+    from sfem.report.gallery import Gallery, model_pictures  # A VTU file need not wait for matplotlib.
+
+    path, named = checked(path, problem, results)
+    source, gallery = source or Source(), Gallery()
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str and not value.isprintable() else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    analyses = [
+        {
+            "name": name,
+            "method": method_words(result.method),
+            "design": source.designs.get(name),
+            "findings": findings(result),
+            "warnings": [warning for warning in result.warnings if warning not in problem.warnings],
+            "tables": result.tables(),
+            "pictures": gallery.of(name, source.problem_of(name, problem, named), result),
+        }
+        for name, result in named.items()
+    ]
+    warnings = _warnings(problem, named)
+    page = environment.get_template("page.html").render(
+        title=str(title) or source.file_name or "Reliability calculation",
+        version=__version__,
+        time=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
+        source=source,
+        overrides=setting_text(source.overrides),
+        warnings=warnings[:_MOST_WARNINGS_ON_TOP],
+        warning_count=len(warnings),
+        analyses=analyses,
+        model_pictures=model_pictures(problem),
+        inputs=input_tables(problem),
+        assumptions=assumptions(problem, named.values()),
+        record=_record(source, named),
+        study=source.text[:_MOST_STUDY_CHARACTERS].expandtabs(4),
+        study_is_cut=len(source.text) > _MOST_STUDY_CHARACTERS,
+        most_rows=_MOST_ROWS,
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _warnings(problem: Problem, results: Mapping[str, Result]) -> list[tuple[str, str]]:
+    """Each once, with the analyses that it concerns."""
+    owners: dict[str, list[str]] = {warning: [] for warning in problem.warnings}
+    for name, result in results.items():
+        for warning in result.warnings:
+            if warning not in problem.warnings:
+                owners.setdefault(warning, []).append(name)
+    return [(", ".join(names), warning) for warning, names in owners.items()]
+
+
+def _record(source: Source, results: Mapping[str, Result]) -> list[Table]:
+    from importlib.metadata import version
+
+    runs = []
+    for name, result in results.items():
+        options: dict[str, Any] = {k: v for k, v in result.options.items() if k != "seed" and not _is_unset(v)}
+        seed = getattr(result, "seed", None)
+        runs.append((name, result.method, "none used" if seed is None else str(seed), setting_text(options)))
+    software = [
+        ("sfem", __version__),
+        ("libraries", ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)),
+        ("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"),
+    ]
+    if source.text:
+        digest = hashlib.sha256(source.text.encode("utf-8", "surrogateescape")).hexdigest()
+        software += [("study file", source.file_name), ("SHA-256 of its text", digest)]
+    tables = [Table("Runs", ("analysis", "method", "seed", "options"), runs), Table("Software", ("", ""), software)]
+    return [table for table in tables if table.rows]
+
+
+def _is_unset(option: Any) -> bool:
+    return option is None or (isinstance(option, tuple) and not option)
