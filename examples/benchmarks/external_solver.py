@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
@@ -45,6 +46,7 @@ def through_sfem(folder: Path, command: list[str], runs: int, executor: Executor
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", sfem.SfemWarning)  # The estimates are of no interest.
     overheads = [
         (seconds(through_sfem, QUICK, QUICK_RUNS) - seconds(bare, QUICK, QUICK_RUNS)) / QUICK_RUNS
         for _ in range(ROUNDS)

@@ -11,7 +11,8 @@ from sfem.core.errors import AnalysisError, InputError
 from sfem.core.progress import report_progress
 from sfem.expression import BlackBox, Node, Run
 from sfem.external.deck import Deck
-from sfem.external.dispatch import for_each, shares_memory
+from sfem.external.dispatch import for_each
+from sfem.external.executors import shares_memory
 from sfem.external.failure import Failure
 from sfem.external.files import stamp
 from sfem.external.job import Job, Request

@@ -3,96 +3,43 @@
 import functools
 import hashlib
 import itertools
-import os
+import math
 import pickle
 import secrets
-import threading
-import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager, suppress
-from typing import Any, Generic, TypeVar
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from sfem.core.errors import AnalysisError, InputError
-from sfem.external.blas import one_blas_thread
-from sfem.external.process import BATCH, abandon
+from sfem.external.calls import call, call_pickled, pickled
+from sfem.external.executors import (
+    GRACE_SECONDS,
+    RECOUNT_SECONDS,
+    WorkerCount,
+    abandon_everywhere,
+    lost_workers_explained,
+    shares_memory,
+)
+from sfem.external.process import BATCH, Abandoned
 
 A = TypeVar("A")
 R = TypeVar("R")
 
 _CALLS_PER_WORKER = 2
-_RECOUNT_SECONDS = 5.0  # A cluster's workers come and go.
-_GRACE_SECONDS = 2.0
 # A function that pickles to more than this is sent only to a worker that turns out to lack it.
 _SMALL_BYTES = 2**15
-_FUNCTIONS_KEPT = 4
-
-_received: dict[bytes, Callable[[Any], Any]] = {}
-_receiving = threading.Lock()
 
 
-def shares_memory(executor: Executor | None) -> bool:
-    return executor is None or isinstance(executor, futures.ThreadPoolExecutor) or bool(BATCH.get())
+class Supervisor(NamedTuple):
+    """Is told how many calls a thread has with the executor, and may have it give them up."""
+
+    report: Callable[[float], None]
+    stop: Future[None]
 
 
-def _dask_client(executor: Executor | None) -> Any:
-    return getattr(executor, "_client", None) if type(executor).__module__.startswith("distributed.") else None
-
-
-def count_workers(executor: Executor | None) -> int:
-    """Executors have no public way to tell. The count sets how much is handed out at a time, and never a result."""
-    if executor is None:
-        return 1
-    if (client := _dask_client(executor)) is not None:
-        with _lost_workers_explained(Exception):
-            return max(int(sum(client.nthreads().values())), 1)
-    return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
-
-
-@contextmanager
-def _lost_workers_explained(*also: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        lost: tuple[type[BaseException], ...] = (futures.BrokenExecutor, futures.CancelledError, *also)
-        if not isinstance(error, lost) and not type(error).__module__.startswith("distributed."):
-            raise
-        raise AnalysisError(
-            f"the workers or their scheduler were lost ({type(error).__name__}: {error}). "
-            "Start them again; a journal keeps the runs that had finished"
-        ) from error
-
-
-def _pickled(value: Any) -> bytes:
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(f"the work cannot be sent to another process ({error}); use threads", "executor") from None
-
-
-def _call(batch: str, function: Callable[[A], R], argument: A) -> R:
-    token = BATCH.set(batch)
-    try:
-        with one_blas_thread():
-            return function(argument)
-    finally:
-        BATCH.reset(token)
-
-
-def _call_pickled(batch: str, serial: int, digest: bytes, function: bytes | None, argument: bytes) -> bytes | None:
-    """None asks for the function. `serial` keeps an executor from taking two calls with equal arguments for one."""
-    with _receiving:
-        if digest not in _received:
-            if function is None:
-                return None
-            _received[digest] = pickle.loads(function)
-        known = _received[digest] = _received.pop(digest)
-        if len(_received) > _FUNCTIONS_KEPT:
-            del _received[next(iter(_received))]
-    return _pickled(_call(batch, known, pickle.loads(argument)))
+SUPERVISOR: ContextVar[Supervisor | None] = ContextVar("supervisor", default=None)
 
 
 class _Batch(Generic[A, R]):
@@ -102,33 +49,36 @@ class _Batch(Generic[A, R]):
         self.executor, self.function, self.waiting = executor, function, enumerate(arguments)
         self.name = secrets.token_hex(8)
         self.out: dict[Future[Any], tuple[int, A]] = {}
-        self.payload = None if shares_memory(executor) else _pickled(function)
+        self.payload = None if shares_memory(executor) else pickled(function)
         self.digest = hashlib.sha256(self.payload or b"").digest()
-        self._workers, self._counted = count_workers(executor), time.monotonic()
+        self._workers, self.supervisor = WorkerCount(executor), SUPERVISOR.get()
 
     def fill(self, held: int = 0) -> None:
         """Hand out calls until the look-ahead is used up, `held` results included."""
-        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
-            self._workers, self._counted = count_workers(self.executor), time.monotonic()
-        room = _CALLS_PER_WORKER * self._workers - len(self.out) - held
+        if self.supervisor and self.supervisor.stop.done():
+            raise Abandoned
+        room = _CALLS_PER_WORKER * self._workers() - len(self.out) - held
         for serial, argument in itertools.islice(self.waiting, max(room, 0)):
             self._submit(serial, argument, len(self.payload or b"") <= _SMALL_BYTES)
 
     def _submit(self, serial: int, argument: A, with_function: bool) -> None:
         future: Future[Any]
-        with _lost_workers_explained():
+        with lost_workers_explained():
             if self.payload is None:
-                future = self.executor.submit(_call, self.name, self.function, argument)
+                future = self.executor.submit(call, self.name, self.function, argument)
             else:
                 function = self.payload if with_function else None
-                future = self.executor.submit(
-                    _call_pickled, self.name, serial, self.digest, function, _pickled(argument)
-                )
+                future = self.executor.submit(call_pickled, self.name, serial, self.digest, function, pickled(argument))
         self.out[future] = serial, argument
 
     def next_done(self) -> Future[Any] | None:
         """The earliest call that is over, still in `out`. None where there is only more to hand out."""
-        done = futures.wait(self.out, _RECOUNT_SECONDS, futures.FIRST_COMPLETED).done
+        awaited = list(self.out)
+        if self.supervisor:
+            self.supervisor.report(len(self.out))
+            awaited.append(self.supervisor.stop)
+        futures.wait(awaited, RECOUNT_SECONDS, futures.FIRST_COMPLETED)
+        done = (future for future in self.out if future.done())  # `wait` overlooks those that a shutdown cancelled.
         future = min(done, key=lambda future: self.out[future][0], default=None)
         if future is None or self.payload is None or future.cancelled() or future.exception() or future.result():
             return future
@@ -136,7 +86,7 @@ class _Batch(Generic[A, R]):
         return None
 
     def result(self, future: Future[Any]) -> R:
-        with _lost_workers_explained():
+        with lost_workers_explained():
             return future.result() if self.payload is None else pickle.loads(future.result())  # type: ignore[no-any-return]
 
     def cancel(self) -> None:
@@ -189,12 +139,11 @@ def for_each(
                 finished(argument, batch.result(future))
             batch.fill()
     finally:
+        if batch.supervisor:
+            batch.supervisor.report(math.inf)
         if batch.out:
             batch.cancel()
             for future, (_, argument) in batch.out.items():
                 future.add_done_callback(functools.partial(salvage, argument))
-            abandon(batch.name)
-            if (client := _dask_client(executor)) is not None:
-                with suppress(Exception):
-                    client.run(abandon, batch.name, on_error="ignore", callback_timeout=_GRACE_SECONDS)
-            futures.wait([future for future in batch.out if future.running()], _GRACE_SECONDS)
+            abandon_everywhere(executor, batch.name)
+            futures.wait([future for future in batch.out if future.running()], GRACE_SECONDS)

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from sfem.core.arrays import Floats, Ints
-from sfem.core.errors import InputError, unknown, within
+from sfem.core.errors import InputError, unknown
 from sfem.core.sites import Sites
-from sfem.core.text import decode, read_bytes
-from sfem.external.tables import plain_name, read_table
+from sfem.core.text import decode, is_undecoded, read_bytes
+from sfem.external.tables import Table, is_number, plain_label, plain_name, read_table
 
 MAX_TABLE_BYTES = 2**27
 
@@ -36,9 +36,10 @@ class Elements:
     groups: Mapping[str | None, Ints]  # None stands for the whole
 
     def group(self, name: str | None) -> Ints:
-        if name not in self.groups:
-            raise unknown("group of elements", str(name), filter(None, self.groups))
-        return self.groups[name]
+        for spelling in (name, name and plain_label(name), name and name.upper()):
+            if spelling in self.groups:
+                return self.groups[spelling]
+        raise unknown("group of elements", str(name), filter(None, self.groups))
 
     def sites(self, rows: Ints) -> Sites:
         extents = None if self.extents is None else self.extents[rows, : self.dimension]
@@ -73,27 +74,32 @@ def from_mesh(path: Path) -> Elements:
 
 def from_centroids(path: Path) -> Elements:
     raw = read_bytes(path, MAX_TABLE_BYTES)
-    with within(path.name):
-        try:
-            table = read_table(decode(raw), ["x"])
-        except InputError as error:
-            if error.place:
-                raise
-            raise InputError(f"{error.cause}. The table needs a header out of {', '.join(_COLUMNS)}") from None
-        given = [plain_name(name) for name in table.header]
-        # An unnamed column may be a spreadsheet's margin, but a misspelt `id` must not go unnoticed.
-        for name in set(given) - {"", *_COLUMNS}:
+    try:
+        return _from_table(read_table(decode(raw), ["x"]))
+    except InputError as error:
+        hint = "" if error.place else f". The table needs a header out of {', '.join(_COLUMNS)}"
+        raise InputError(f"{path.name}: {error}{hint}") from None
+
+
+def _from_table(table: Table) -> Elements:
+    given = [plain_name(name) for name in table.header]
+    lines = list(table.rows)
+    # Remarks and a spreadsheet's unnamed index are passed over, but a misspelt `id` or `y` must not be.
+    for column, name in enumerate(given, 1):
+        if name not in ("", *_COLUMNS) and any(is_number(table.cell(line, column)) for line in lines):
             raise unknown("column", name, _COLUMNS)
-        lines = list(table.rows)
-        if not lines:
-            raise InputError("the table has no rows")
-        columns = {name: [table.number(line, name) for line in lines] for name in _COLUMNS[:-1] if name in given}
-        ids = columns.pop("id", range(1, len(lines) + 1))
-        first_lines: dict[float, int] = {}
-        for line, number in zip(lines, ids, strict=True):
-            if not 0 <= number < 2**53 or number != round(number) or first_lines.setdefault(number, line) != line:
-                raise InputError(f"the id {number:g} is not a whole number of its own", f"line {line}")
-        labels = [table.cell(line, "group") for line in lines] if "group" in given else []
+    if not lines:
+        raise InputError("the table has no rows")
+    columns = {name: [table.number(line, name) for line in lines] for name in _COLUMNS[:-1] if name in given}
+    ids = columns.pop("id", range(1, len(lines) + 1))
+    first_lines: dict[float, int] = {}
+    for line, number in zip(lines, ids, strict=True):
+        if not 0 <= number < 2**53 or number != round(number) or first_lines.setdefault(number, line) != line:
+            raise InputError(f"the id {number:g} is not a whole number of its own", f"line {line}")
+    labels = [plain_label(table.cell(line, "group")) for line in lines] if "group" in given else []
+    for line, label in zip(lines, labels, strict=False):
+        if is_undecoded(label):
+            raise InputError("this group's name is in a legacy code page; save the file as UTF-8", f"line {line}")
     groups: dict[str | None, Ints] = {None: np.arange(len(lines))}
     for label in dict.fromkeys(filter(None, labels)):
         groups[label] = np.flatnonzero(np.array(labels) == label)

@@ -1,7 +1,7 @@
-"""Ends a run's process tree. As a script it outlives sfem, and clears away the runs that `kill -9` cut off.
+"""Ends a run's process tree. As a script it removes the runs' folders, and outlives sfem to clear up after `kill -9`.
 
 It imports nothing of sfem, so that it starts at once. Each line of its input is JSON: [folder, process id] for a run
-under way (0 before it has started), or [folder, null] for one that is over. The input closes when sfem ends.
+under way (0 while it has no process), then [folder, "keep"] or [folder, "remove"]. The input closes when sfem ends.
 """
 
 import json
@@ -46,11 +46,13 @@ def end_tree(folder: str, leader: int) -> None:
 def _guard() -> None:
     under_way: dict[str, int] = {}
     for line in sys.stdin:
-        folder, leader = json.loads(line)
-        if leader is None:
-            under_way.pop(folder, None)
-        else:
-            under_way[folder] = leader
+        folder, state = json.loads(line)
+        if isinstance(state, int):
+            under_way[folder] = state
+            continue
+        under_way.pop(folder, None)
+        if state == "remove":
+            shutil.rmtree(folder, ignore_errors=True)
     for folder, leader in under_way.items():
         end_tree(folder, leader)
         shutil.rmtree(folder, ignore_errors=True)

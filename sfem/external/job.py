@@ -2,7 +2,6 @@
 
 import functools
 import platform
-import shutil
 import signal
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +18,7 @@ from sfem.external.deck import Form, fill
 from sfem.external.failure import Failure, last_lines, new_folder, printable
 from sfem.external.files import File, inside_run
 from sfem.external.output import Output, compile_pattern
-from sfem.external.process import STDERR, STDOUT, execute
+from sfem.external.process import STDERR, STDOUT, execute, release
 from sfem.external.template import to_bytes
 
 PYTHON = "{{python}}"
@@ -91,8 +90,7 @@ class Job:
             attempts = f" (the last of {self.retries + 1} attempts)" if self.retries else ""
             return Failure(f"{failed}{attempts}", str(folder), last_lines(folder))
         finally:
-            if not keep:
-                shutil.rmtree(folder, ignore_errors=True)
+            release(folder, keep)
 
     def _write(self, folder: Path, texts: Sequence[str]) -> None:
         filled = {

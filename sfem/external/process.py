@@ -3,6 +3,8 @@
 import atexit
 import json
 import os
+import select
+import shutil
 import subprocess
 import sys
 import threading
@@ -11,10 +13,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Literal
 
 from sfem.external import guardian
 
 STDOUT, STDERR = "sfem.stdout", "sfem.stderr"
+_LONGEST_POLL_SECONDS = 2e6
 
 # Names the batch of work that this thread is doing for an executor; empty outside one.
 BATCH: ContextVar[str] = ContextVar("batch", default="")
@@ -33,12 +37,13 @@ class _Registry:
         self.abandoned: deque[str] = deque(maxlen=1024)
         self._guardian: subprocess.Popen[bytes] | None = None
 
-    def note(self, folder: str, leader: int | None) -> None:
+    def note(self, folder: str, state: int | Literal["keep", "remove"]) -> bool:
+        """Whether the guardian has heard."""
         with self.lock:
-            if leader is None:
-                self.under_way.pop(folder, None)
+            if isinstance(state, int):
+                self.under_way[folder] = BATCH.get(), state
             else:
-                self.under_way[folder] = BATCH.get(), leader
+                self.under_way.pop(folder, None)
             # Runs can go on without a guardian; only the clean-up after `kill -9` is lost.
             with suppress(OSError):
                 self._guardian = self._guardian or subprocess.Popen(
@@ -50,7 +55,9 @@ class _Registry:
                     start_new_session=True,
                 )
                 assert self._guardian.stdin
-                self._guardian.stdin.write(f"{json.dumps([folder, leader])}\n".encode())
+                self._guardian.stdin.write(f"{json.dumps([folder, state])}\n".encode())
+                return True
+        return False
 
     def dismiss(self) -> None:
         if self._guardian is not None and self._guardian.stdin:
@@ -79,6 +86,12 @@ def abandon(batch: str) -> None:
         guardian.end_tree(folder, leader)
 
 
+def release(folder: Path, keep: bool) -> None:
+    """A run is over. The guardian removes its folder, since on some disks that takes longer than all else we do."""
+    if not _registry.note(str(folder), "keep" if keep else "remove") and not keep:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def _check_wanted() -> None:
     with _registry.lock:
         if BATCH.get() in _registry.abandoned:
@@ -88,7 +101,10 @@ def _check_wanted() -> None:
 def execute(
     command: Sequence[str], folder: Path, environment: Mapping[str, str], stdin: str | None, timeout: float | None
 ) -> int | None:
-    """The exit code of a command run in `folder`, or None after a time-out. What it prints goes to files there."""
+    """The exit code of a command run in `folder`, or None after a time-out. What it prints goes to files there.
+
+    The caller must `release` the folder.
+    """
     _check_wanted()
     _registry.note(str(folder), 0)
     try:
@@ -108,32 +124,32 @@ def execute(
             )
         return _await(process, str(folder), timeout)
     finally:
-        _registry.note(str(folder), None)
+        _registry.note(str(folder), 0)
 
 
 def _await(process: subprocess.Popen[bytes], folder: str, timeout: float | None) -> int | None:
-    expired = threading.Event()
-
-    def expire() -> None:
-        expired.set()
-        guardian.end_tree(folder, process.pid)
-
-    # A timer, because waiting with a time-out polls, and would add up to 50 ms to each run.
-    timer = threading.Timer(min(timeout or 0, threading.TIMEOUT_MAX), expire)
+    code = None
     try:
         _registry.note(folder, process.pid)
         _check_wanted()
-        if timeout:
-            timer.start()
-        process.wait()
+        code = _wait(process, timeout)
     finally:
-        timer.cancel()
-        if process.returncode == 0:
-            guardian.end_group(process.pid)
-        else:
-            guardian.end_tree(folder, process.pid if process.returncode is None else 0)
-            guardian.end_group(process.pid)
-            process.wait()
-    if process.returncode:
+        if code != 0:
+            guardian.end_tree(folder, process.pid if code is None else 0)
+        guardian.end_group(process.pid)
+        process.wait()
+    if code != 0:
         _check_wanted()
-    return None if expired.is_set() else process.returncode
+    return code
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int | None:
+    # Popen waits with a time-out by sleeping, which adds up to 50 ms to a run. Linux can tell at once.
+    if timeout is not None and timeout < _LONGEST_POLL_SECONDS and hasattr(os, "pidfd_open"):
+        with suppress(OSError), open(os.pidfd_open(process.pid), "rb", buffering=0) as ending:
+            poller = select.poll()
+            poller.register(ending, select.POLLIN)
+            return process.wait() if poller.poll(1e3 * timeout) else None
+    with suppress(subprocess.TimeoutExpired):
+        return process.wait(timeout)
+    return None

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,13 @@ from sfem.core.arrays import Floats
 from sfem.expression import Run
 from sfem.external.fingerprint import fingerprint
 from sfem.external.journal import Journal
+
+
+@dataclass(kw_only=True)
+class TaskRun(Run):
+    """The run of one task of an analysis."""
+
+    analysis: Run
 
 
 class Recall:
@@ -23,6 +31,8 @@ class Recall:
 
     def _key(self, inputs: bytes, run: Run) -> bytes:
         # Taken anew for each analysis, as a global that a function reads may have been changed since the last.
+        while isinstance(run, TaskRun):
+            run = run.analysis
         digest = self._digest
         if digest is None or digest[0] is not run:
             digest = self._digest = run, fingerprint(self.identity)

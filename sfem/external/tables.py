@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,8 +19,15 @@ Column = str | int
 
 
 def plain_name(name: str) -> str:
-    visible = "".join(c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
+    visible = "".join(
+        c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) not in ("Cf", "Cc") or c.isspace()
+    )
     return " ".join(visible.split()).casefold()
+
+
+def plain_label(label: str) -> str:
+    """So that rows whose label was typed in two ways stay together."""
+    return plain_name(re.sub(r"\x1b\[[0-9;]*m", "", label)).rstrip(".")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -34,7 +42,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return to_number(cell) is not None or to_number(cell, ",") is not None
 
 
@@ -67,7 +75,9 @@ class Table:
         """The rows that hold a text or a number in a column."""
 
         def holds(cell: str) -> bool:
-            return cell == wanted if isinstance(wanted, str) else to_number(cell, self.decimal) == wanted
+            if isinstance(wanted, str):
+                return plain_label(cell) == plain_label(wanted)
+            return to_number(cell, self.decimal) == wanted
 
         rows = {line: row for line, row in self.rows.items() if holds(self.cell(line, column))}
         return Table(self.header, rows, self.decimal, is_chosen=True)
@@ -104,12 +114,12 @@ def _find_header(lines: Mapping[int, str], names: Sequence[str]) -> tuple[int, s
                 header = _cells(line.lstrip("#"), delimiter)
                 if set(map(plain_name, names)) <= set(map(plain_name, header)):
                     return number + 1, delimiter, header
-                if len(header) > len(seen) and not any(map(_is_number, header)):
+                if len(header) > len(seen) and not any(map(is_number, header)):
                     seen = header
     missing = next((name for name in names if plain_name(name) not in map(plain_name, seen)), names[0])
     if not missing.isascii() and any(is_undecoded(line) for _, line in top):
         raise InputError(f"no column {missing!r} can be found, as the file is not UTF-8; give the column's number")
-    raise unknown("column", missing, seen)
+    raise unknown("column", missing, seen) if lines else InputError("the file is empty")
 
 
 def _find_numbers(lines: Mapping[int, str], decimal: str | None) -> tuple[int, str, list[str]]:
@@ -117,10 +127,10 @@ def _find_numbers(lines: Mapping[int, str], decimal: str | None) -> tuple[int, s
     for number, line in lines.items():
         delimiter = next((d for d in _DELIMITERS if d in line.strip() and d != decimal), " ")
         cells = _cells(line, delimiter)
-        if delimiter == "," and any(" " in cell and _is_number(cell.split()[0]) for cell in cells):
+        if delimiter == "," and any(" " in cell and is_number(cell.split()[0]) for cell in cells):
             raise InputError("commas or blanks could separate these cells; say which `decimal` mark is used")
         # NaN counts, or a failed first row would be passed over as a title.
-        numeric = sum(_is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf") for cell in cells)
+        numeric = sum(is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf") for cell in cells)
         if not line.lstrip().startswith("#") and 2 * numeric >= len(cells) > 0:
             return number, delimiter, []
     raise InputError("there is no row of numbers")

@@ -4,6 +4,7 @@ import inspect
 import math
 import os
 import re
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +15,15 @@ import numpy as np
 from sfem.core.arrays import Floats, Ints
 from sfem.core.errors import AnalysisError, InputError, unknown
 from sfem.expression import BlackBox, Node, Run, stack
-from sfem.external.dispatch import count_workers, for_each
+from sfem.external.dispatch import for_each
+from sfem.external.executors import count_workers
 from sfem.external.recall import Recall
 
 # How the math module words a ValueError for math.sqrt(-1) and the like. Any other ValueError is taken for a bug.
 _OUTSIDE_DOMAIN = re.compile(r"math domain error|expected a (nonnegative|positive|finite) input|expected a number ")
 _PIECES_PER_WORKER = 4
+# Tasks overlap in threads, but a user who chose processes has not promised that a function can stand that.
+_one_gradient_at_a_time = threading.RLock()
 
 
 def _argument_names(function: Callable[..., Any], offered: Mapping[str, Node]) -> list[str]:
@@ -170,7 +174,8 @@ class PythonFunction(BlackBox):
         key = b"gradient" + point.tobytes()
         slopes = self.recall.find(key, run) if self.recall else None
         if slopes is None:
-            slopes = self._slopes(point)
+            with _one_gradient_at_a_time:
+                slopes = self._slopes(point)
             if self.recall:
                 self.recall.store([(key, slopes)], run)
         return slopes[None]

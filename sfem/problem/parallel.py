@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -17,6 +18,8 @@ from sfem.expression.graph import ancestry
 from sfem.external.blas import one_blas_thread
 from sfem.external.cluster import dask_executor
 from sfem.external.dispatch import in_order
+from sfem.external.overlap import overlapped
+from sfem.external.recall import TaskRun
 
 if TYPE_CHECKING:
     from sfem.problem.evaluator import Counts, Evaluator
@@ -36,15 +39,17 @@ class _Work(Generic[A, R]):
     keep_going: bool
     task: Callable[[Evaluator, A], R]
 
-    def perform(self, argument: A, run: Run) -> tuple[R, Counts]:
+    def perform(self, run: Run, argument: A) -> tuple[R, Counts, Run]:
         evaluator = self.evaluator_type(self.problem, exact=self.exact)
         evaluator.run = run
-        return self.task(evaluator, argument), evaluator.counts
+        return self.task(evaluator, argument), evaluator.counts, run
 
-    def __call__(self, argument: A) -> tuple[R, Counts, Run]:
-        run = Run(keep_going=self.keep_going)
+    def on_a_worker(self, argument: A) -> tuple[R, Counts, Run]:
         with one_blas_thread():  # Without workers too: the number of threads can change the last digit of a sum.
-            return *self.perform(argument, run), run
+            return self.perform(Run(keep_going=self.keep_going), argument)
+
+    def here(self, analysis: Run, argument: A) -> tuple[R, Counts, Run]:
+        return self.perform(TaskRun(analysis.executor, self.keep_going, analysis=analysis), argument)
 
 
 def black_boxes(problem: Problem) -> list[BlackBox]:
@@ -63,17 +68,16 @@ def map_tasks(evaluator: Evaluator, task: Callable[[Evaluator, A], R], arguments
     run = evaluator.run
     work = _Work(type(evaluator), evaluator.problem, evaluator.exact, run.keep_going, task)
     if black_boxes(evaluator.problem):
-        # This process owns the journal. The black boxes spread their own runs, and none is made ahead of need.
-        for argument in arguments:
-            result, counts = work.perform(argument, run)
-            _add(evaluator.counts, counts)
-            yield result
-        return
-    with closing(in_order(run.executor, work, arguments)) as outcomes:
+        # This process owns the journal, so the tasks stay here, and the black boxes spread their own runs.
+        outcomes = overlapped(run.executor, functools.partial(work.here, run), arguments)
+    else:
+        outcomes = in_order(run.executor, work.on_a_worker, arguments)
+    with closing(outcomes):
         for result, counts, of_task in outcomes:
             _add(evaluator.counts, counts)
             run.factorisations += of_task.factorisations
-            run.warnings.update(of_task.warnings)
+            for topic, warning in of_task.warnings.items():
+                run.warnings.setdefault(topic, warning)
             run.undefined_cause = of_task.undefined_cause or run.undefined_cause
             yield result
 
@@ -105,6 +109,6 @@ def open_executor(problem: Problem, jobs: int, scheduler: str | None) -> Iterato
         try:
             yield threads
         finally:
-            threads.shutdown(cancel_futures=True)
+            threads.shutdown(wait=False, cancel_futures=True)
     else:
         yield None

@@ -56,6 +56,13 @@ def kept_runs(folder: Path) -> list[Path]:
     return sorted((folder / "runs").iterdir())
 
 
+def only_kept(folder: Path, count: int) -> list[Path]:
+    """Fails unless the other runs' folders go, which happens in the background."""
+    wait_until(lambda: len(kept_runs(folder)) <= count)
+    assert len(kept_runs(folder)) == count
+    return kept_runs(folder)
+
+
 def wait_until(condition: Callable[[], object]) -> None:
     deadline = time.monotonic() + 60
     while not condition():

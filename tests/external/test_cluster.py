@@ -12,7 +12,7 @@ import pytest
 import sfem
 from sfem.external import cluster
 from sfem.problem.parallel import open_executor
-from tests.external.helpers import is_gone, kept_runs, problem_of, script_solver, started, values_at, wait_until
+from tests.external.helpers import is_gone, only_kept, problem_of, script_solver, started, values_at, wait_until
 from tests.peers import require_module
 
 NORMAL = {"x": sfem.Normal(mean=0.0, std=1.0)}
@@ -63,7 +63,7 @@ def test_files_travel_to_the_workers_and_evidence_travels_back(address, tmp_path
     failed, *values = on_cluster(problem, address, lambda problem: values_at(problem, [-1, 1, 2], keep_going=True))
     assert math.isnan(failed)
     assert values == [100_001, 100_002]
-    assert [(run / "sfem.stderr").read_text() for run in kept_runs(tmp_path)] == ["too low\n"]
+    assert [(run / "sfem.stderr").read_text() for run in only_kept(tmp_path, 1)] == ["too low\n"]
 
 
 def test_a_failure_ends_the_runs_on_other_workers(address, tmp_path):

@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 import sfem
-from tests.external.helpers import ECHO, is_gone, kept_runs, problem_of, script_solver, started, values_at, wait_until
+from tests.external.helpers import ECHO, is_gone, only_kept, problem_of, script_solver, started, values_at, wait_until
 
 # Starts a child, and an orphan that has left the process group, and then hangs.
 FAMILY = """
@@ -43,7 +43,7 @@ def family(folder) -> list[int]:
 def test_a_failed_run_stops_the_analysis_and_keeps_its_evidence(tmp_path, body, keys, parts):
     with pytest.raises(sfem.AnalysisError) as raised:
         values_at(problem_of(script_solver(tmp_path, body, **keys)), [0.25, 0.5])
-    (folder,) = kept_runs(tmp_path)
+    (folder,) = only_kept(tmp_path, 1)
     for part in ("x = 0.25", str(folder), *parts):
         assert part in str(raised.value)
     assert float((folder / "input.txt").read_text()) == 0.25
@@ -67,7 +67,7 @@ def test_retries(tmp_path, retries):
     (value,) = values_at(problem_of(script_solver(tmp_path, body, retries=retries)), [4.0], keep_going=True)
     assert len(started(tmp_path)) == retries + 1
     assert value == 4.0 if retries == 2 else math.isnan(value)
-    assert len(kept_runs(tmp_path)) == 2 - retries
+    only_kept(tmp_path, 2 - retries)
 
 
 @pytest.mark.parametrize("limit_state", ["y", "max(1, y)", "where(y < 0, -1, 1)", lambda y: max(1.0, y)])
@@ -76,6 +76,15 @@ def test_a_failed_run_never_turns_into_a_number(tmp_path, limit_state):
     failed, sound = values_at(problem_of(solver, limit_state), [-1.0, 1.0], keep_going=True)
     assert math.isnan(failed)
     assert sound == 1.0
+
+
+def test_on_request_failed_runs_count_both_ways(tmp_path):
+    problem = problem_of(script_solver(tmp_path, "sys.exit(1) if x < -0.5 else print('y =', x)"), "0.5 - y")
+    result = sfem.monte_carlo(problem, samples=20, seed=1, undefined="bound")
+    crashed, failing = (sum(sign * x > 0.5 for x in started(tmp_path)) for sign in (-1, 1))
+    assert only_kept(tmp_path, crashed)
+    assert result.pf_bounds == pytest.approx((failing / 20, (failing + crashed) / 20))
+    assert any("exit code 1" in warning for warning in result.warnings)
 
 
 def test_the_first_failure_ends_other_runs_and_keeps_finished_ones(tmp_path):
@@ -97,13 +106,13 @@ def test_the_first_failure_ends_other_runs_and_keeps_finished_ones(tmp_path):
         (tmp_path / "mended").touch()
         assert values_at(problem, [1.0, 2.0, 3.0]) == [1.0, 2.0, 3.0]
     assert sorted(started(tmp_path)) == [1.0, 2.0, 2.0, 3.0, 3.0]
-    assert len(kept_runs(tmp_path)) == 1
+    only_kept(tmp_path, 1)
 
 
 def test_evidence_comes_back_from_another_process(tmp_path):
     body = "os.mkdir('deep'); open('deep/where', 'w').write(os.getcwd()); sys.exit('no licence')"
     with ProcessPoolExecutor(1) as processes, pytest.raises(sfem.AnalysisError, match="no licence") as raised:
         values_at(problem_of(script_solver(tmp_path, body), executor=processes), [1.0])
-    (folder,) = kept_runs(tmp_path)
+    (folder,) = only_kept(tmp_path, 1)
     assert str(folder) in str(raised.value)
     assert (folder / "deep" / "where").read_text() != str(folder)

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 import sfem
 from sfem import Output
 from sfem.problem import Evaluator
-from tests.external.helpers import kept_runs, problem_of, script_solver, started, values_at
+from tests.external.helpers import only_kept, problem_of, script_solver, started, values_at
 
 
 def test_paths_with_spaces_and_arguments_that_a_shell_would_change(tmp_path):
@@ -28,7 +28,7 @@ def test_paths_with_spaces_and_arguments_that_a_shell_would_change(tmp_path):
         outputs={"y": Output("(.+)", file="out file.txt")},
     )
     assert values_at(problem_of(solver), [2.0]) == [26.0]
-    assert kept_runs(folder) == []
+    only_kept(folder, 0)
 
 
 @pytest.mark.parametrize("files", [[], ["tools"]])

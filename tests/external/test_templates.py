@@ -178,6 +178,12 @@ def test_bad_templates_are_refused(tmp_path, template, cause):
     assert cause in str(raised.value)
 
 
+def test_a_group_typed_in_several_ways_is_one_group(tmp_path):
+    (tmp_path / "c.csv").write_text("x,group,remark\n1,Slab,checked\n2,wall,\n3,SLAB. ,\n")
+    template = "{{#elements Slab}}{{element.id}}:{{P:g}} {{/elements}}"
+    assert written(tmp_path, template, centroids="c.csv") == b"1:2.5 3:2.5 "
+
+
 def test_a_field_needs_a_block_and_elements(tmp_path):
     with pytest.raises(sfem.InputError, match="line 1: E has one value per element"):
         problem_with(tmp_path, "{{E}}", fields=["E"])

@@ -4,6 +4,7 @@ import os
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -45,6 +46,13 @@ def test_a_seed_gives_one_result_for_any_workers(executor, limit_state, method, 
     assert spread.to_dict() == alone.to_dict()
 
 
+def test_built_in_elements_with_a_field_give_one_result_for_any_workers(executor):
+    problem = sfem.load_study(Path(__file__).parents[2] / "examples" / "portal_frame.toml").problem
+    alone = sfem.monte_carlo(problem, samples=3000, seed=5).to_dict()
+    problem.executor = executor
+    assert sfem.monte_carlo(problem, samples=3000, seed=5).to_dict() == alone
+
+
 def test_results_come_in_order_and_only_those_taken_count(executor):
     def task(evaluator, size):
         evaluator.run.warnings[f"topic {size}"] = f"doubt {size}"
@@ -77,7 +85,36 @@ def test_tasks_go_to_workers_unless_there_is_a_black_box(executor):
         return os.getpid(), threading.get_ident()
 
     assert (next(evaluator_with(executor).map(place, [0])) == place()) == (executor is None)
-    assert next(evaluator_with(executor, lambda R: R).map(place, [0])) == place()
+    assert next(evaluator_with(executor, lambda R: R).map(place, [0]))[0] == os.getpid()
+
+
+def value_at(evaluator, number):
+    return evaluator.limit_state().value(np.array([0.0, number]))
+
+
+def test_tasks_of_one_run_each_still_fill_all_workers():
+    meeting = threading.Barrier(3, timeout=60)
+
+    def function(S):
+        meeting.wait()
+        return S
+
+    with ThreadPoolExecutor(3) as threads:
+        values = list(evaluator_with(threads, function).map(value_at, range(6)))
+    assert values == pytest.approx([2.0 + 0.6 * number for number in range(6)])
+
+
+def test_a_failure_ahead_of_need_does_not_count(executor):
+    def function(S):
+        if S > 3:
+            raise sfem.AnalysisError("too far")
+        return S
+
+    evaluator = evaluator_with(executor, function)
+    assert list(itertools.islice(evaluator.map(value_at, itertools.count()), 2)) == pytest.approx([2.0, 2.6])
+    assert evaluator.counts.evaluations == 2
+    with pytest.raises(sfem.AnalysisError, match="too far"):
+        list(evaluator.map(value_at, itertools.count()))
 
 
 def test_a_task_may_start_an_analysis_of_its_own():
