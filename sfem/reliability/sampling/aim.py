@@ -11,6 +11,7 @@ from sfem.problem import LimitState
 from sfem.reliability.sampling.mixture import choose
 from sfem.reliability.sampling.regions import Regions, Search, find_regions
 from sfem.reliability.sampling.run import Run, SamplingResult
+from sfem.reliability.search import NotFound
 
 _TRIALS = 24
 _BULGE = 1.5  # the logarithm of the factor by which a line's probability must exceed the tangent plane's
@@ -32,7 +33,7 @@ def aim(run: Run, limit_state: LimitState, search: Search) -> tuple[Regions, boo
     """The regions, and whether failure reaches well outside them."""
     try:
         regions, doubts = find_regions(limit_state, search, run.seed, run.remaining)
-    except AnalysisError as error:
+    except NotFound as error:
         cause = f"{error}. This sampler needs a design point; failure_probability and subset do not"
         raise AnalysisError(cause, error.partial) from error
     run.doubts += doubts
@@ -60,4 +61,4 @@ def _bulges(limit_state: LimitState, regions: Regions, generator: np.random.Gene
     sideways = widening(regions) * across(generator.standard_normal(directions.shape), directions)
     u = sideways + (regions.betas[members, None] - short) * directions
     u = u[regions.depths(u).max(axis=1) < -0.99 * short]
-    return bool(len(u)) and np.count_nonzero(limit_state.values(u) <= 0) >= max(len(u) / 12, 2)
+    return bool(len(u)) and int(np.count_nonzero(limit_state.values(u) <= 0)) >= max(len(u) / 12, 2)

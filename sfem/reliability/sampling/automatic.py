@@ -149,11 +149,11 @@ class _Strategy:
             if len(failed) or self._run.remaining < 3 * probe_count(self._record.dimension):
                 break
         strays = outside(regions, failed)
-        regions, left = follow_up(self._record, regions, strays, self._run.remaining // 3)
+        regions, accounted = follow_up(self._record, regions, strays, self._run.remaining // 3)
         self._note("probes", f"{len(failed)} distant points failed, {len(strays)} of them outside the known regions")
         # A failed origin says that design points do not describe the problem.
         is_intricate = not 0 < len(regions) < _MANY_REGIONS or regions.betas.min() < 0
-        return regions, bool(len(left)) or (self._is_wide and is_intricate)
+        return regions, not accounted or (self._is_wide and is_intricate)
 
     def _simulation(self) -> Simulation:
         return Simulation(self._run, self._record.margin, self._generator, "bound")

@@ -10,7 +10,7 @@ import numpy as np
 from sfem.core.arrays import Floats
 from sfem.core.errors import AnalysisError, InputError, unknown, within
 from sfem.core.progress import report_progress
-from sfem.core.results import Table
+from sfem.core.results import Cell, Table
 from sfem.core.values import Count, Names, Positive, Probability, Seed
 from sfem.expression import Node
 from sfem.problem import Evaluator, LimitState, Problem, analysis
@@ -35,7 +35,9 @@ class MonteCarloResult(SamplingResult):
         tables = [] if self.limit_state is None else super().tables()
         if self.responses:
             levels = (f"{100 * q.probability:g}%" for q in next(iter(self.responses.values())).quantiles)
-            rows = [(name, r.mean, r.std, *(q.value for q in r.quantiles)) for name, r in self.responses.items()]
+            rows: list[tuple[Cell, ...]] = [
+                (name, r.mean, r.std, *(q.value for q in r.quantiles)) for name, r in self.responses.items()
+            ]
             tables.append(Table(f"Responses in {self.samples} samples", ("response", "mean", "std", *levels), rows))
         return tables
 

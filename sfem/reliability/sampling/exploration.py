@@ -1,16 +1,15 @@
 """The guard against a missed failure region: probes far out in every direction, followed up where they fail."""
 
-import contextlib
 import math
 
 import numpy as np
 from scipy.special import chdtri, ndtr
 
-from sfem.core.arrays import Floats
+from sfem.core.arrays import Bools, Floats
 from sfem.core.errors import AnalysisError
 from sfem.reliability.sampling.adaptation import FEW_DIMENSIONS
 from sfem.reliability.sampling.margin import Margin
-from sfem.reliability.sampling.regions import Regions, cut_sets, rationed
+from sfem.reliability.sampling.regions import Regions, rationed
 from sfem.reliability.search import find_design_point
 
 _KEPT_POINTS = 400
@@ -28,18 +27,20 @@ class Record:
 
     def __init__(self, margin: Margin) -> None:
         self.margin, self.dimension = margin, margin.dimension
-        self._u, self._values = np.empty((0, self.dimension)), np.empty(0)
+        self._u: Floats = np.empty((0, self.dimension))
+        self._values: Floats = np.empty(0)
         self.added = 0
 
     def evaluate(self, u: Floats) -> Floats:
         values = self.margin(u)
-        self.add(u, values)
-        return values
-
-    def add(self, u: Floats, values: Floats) -> None:
         self.added += len(u)
         self._u, self._values = np.concatenate([self._u, u]), np.concatenate([self._values, values])
         self._u, self._values = self.latest(_KEPT_POINTS)
+        return values
+
+    def fails(self, u: Floats) -> Bools:
+        """For distant points, which in many dimensions would only blur the surrogate."""
+        return (self.evaluate if self.dimension <= FEW_DIMENSIONS else self.margin)(u) <= 0
 
     def latest(self, count: int) -> tuple[Floats, Floats]:
         """The latest points, with a thinned choice of the earlier ones to keep the wider picture."""
@@ -68,7 +69,7 @@ def probe(record: Record, beta: float, generator: np.random.Generator) -> Floats
     frames = np.linalg.qr(generator.standard_normal((probe_count(dimension) // 2 // width, dimension, width)))[0]
     directions = frames.transpose(0, 2, 1).reshape(-1, dimension)
     u = radius * np.unique(np.concatenate([directions, -directions]), axis=0)
-    return u[record.evaluate(u) <= 0]  # type: ignore[no-any-return]
+    return u[record.fails(u)]
 
 
 def outside(regions: Regions, u: Floats) -> Floats:
@@ -76,29 +77,26 @@ def outside(regions: Regions, u: Floats) -> Floats:
     return u[~(regions.depths(u) > -_SLACK * np.abs(regions.betas)).any(axis=1)]  # type: ignore[no-any-return]
 
 
-def follow_up(record: Record, regions: Regions, strays: Floats, allowance: int) -> tuple[Regions, Floats]:
-    """The regions with those that the stray failed points lead to, and the points that are still not accounted for."""
-    limit_state = record.margin.limit_state
+def follow_up(record: Record, regions: Regions, strays: Floats, allowance: int) -> tuple[Regions, bool]:
+    """The regions with those that stray failed points lead to, and whether that accounts for every such point."""
+    limit_state, is_wide = record.margin.limit_state, record.dimension > FEW_DIMENSIONS
     limit = limit_state.counts.evaluations + allowance
-    searches = _MOST_SEARCHES if record.dimension > 3 and cut_sets(limit_state) == ((limit_state.name,),) else 0
-    left = []
-    for attempt in range(_MOST_FOLLOWED):
+    searches = _MOST_SEARCHES if record.dimension > 3 and len(record.margin.names) == 1 else 0
+    accounted = True
+    for attempt in range(searches if is_wide else _MOST_FOLLOWED):
         strays = outside(regions, strays)
         if not len(strays) or limit_state.counts.evaluations + _BISECTIONS > limit:
             break
         crossing, strays = _crossing(record, strays[0]), strays[1:]
-        if record.dimension <= FEW_DIMENSIONS:
-            regions = regions.adding_point(crossing)
-        else:
-            left.append(crossing)
+        regions = regions if is_wide else regions.adding_point(crossing)
         if attempt < searches:
-            spare = limit - limit_state.counts.evaluations
-            with contextlib.suppress(AnalysisError), rationed(limit_state.evaluator, spare) as evaluator:
-                point = find_design_point(limit_state.at(evaluator), start=crossing, max_iterations=30)
+            try:
+                with rationed(limit_state.evaluator, limit - limit_state.counts.evaluations) as evaluator:
+                    point = find_design_point(limit_state.at(evaluator), start=crossing, max_iterations=30)
                 regions = regions.adding(point.beta, point.alpha)
-        elif record.dimension > FEW_DIMENSIONS:
-            break
-    return regions.that_matter(), outside(regions, np.vstack([strays, *left]))
+            except AnalysisError:
+                accounted = accounted and not is_wide
+    return regions.that_matter(), accounted and not len(outside(regions, strays))
 
 
 def _crossing(record: Record, u: Floats) -> Floats:
@@ -106,5 +104,5 @@ def _crossing(record: Record, u: Floats) -> Floats:
     safe, failed = 0.0, 1.0
     for _ in range(_BISECTIONS):
         middle = (safe + failed) / 2
-        safe, failed = (safe, middle) if record.evaluate(middle * u[None])[0] <= 0 else (middle, failed)
+        safe, failed = (safe, middle) if record.fails(middle * u[None])[0] else (middle, failed)
     return failed * u

@@ -123,7 +123,7 @@ class Simulation:
     def add_run(self, size: int) -> bool:
         """Whether it counts: a later run that the budget cuts short does not."""
         before = self._run.remaining
-        u = self._generator.standard_normal((size, self._margin.dimension))
+        u: Floats = self._generator.standard_normal((size, self._margin.dimension))
         values, families = self._values(u), np.arange(size)
         probability, step, acceptance, levels = 1.0, 0.6, 1.0, []
         while (seeds := self._seeds(values)) is not None and probability > _SMALLEST_PROBABILITY:

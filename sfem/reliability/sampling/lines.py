@@ -59,9 +59,8 @@ def _integrate_lines(
     name: str, regions: Regions, scale: float, undefined: Undefined, evaluator: Evaluator, batch: Batch
 ) -> Floats:
     margin = Margin(evaluator.limit_state(name))
-    return sum(
-        _sums_of(margin, regions, scale, undefined, draws) for draws in batch.chunks(margin.dimension + 2 + _CHECKS)
-    )  # type: ignore[return-value]
+    chunks = batch.chunks(margin.dimension + 2 + _CHECKS)
+    return np.array([_sums_of(margin, regions, scale, undefined, draws) for draws in chunks]).sum(axis=0)  # type: ignore[no-any-return]
 
 
 def _sums_of(margin: Margin, regions: Regions, scale: float, undefined: Undefined, draws: Floats) -> Floats:

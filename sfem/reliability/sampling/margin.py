@@ -16,15 +16,15 @@ class Margin:
     def __init__(self, limit_state: LimitState) -> None:
         self.limit_state, self.dimension = limit_state, limit_state.dimension
         cuts = cut_sets(limit_state)
-        self._names = list(dict.fromkeys(name for cut in cuts for name in cut))
-        self._cuts = [[self._names.index(name) for name in cut] for cut in cuts]
+        self.names = list(dict.fromkeys(name for cut in cuts for name in cut))
+        self._cuts = [[self.names.index(name) for name in cut] for cut in cuts]
         self._scales: Floats | None = None
 
     def __call__(self, u: Floats) -> Floats:
-        if len(self._names) == 1 or not len(u):
+        if len(self.names) == 1 or not len(u):
             return self.limit_state.values(u)
         evaluator = self.limit_state.evaluator
-        values = evaluator.values([evaluator.problem.graph.limit_states[name] for name in self._names], u)
+        values = evaluator.values([evaluator.problem.graph.limit_states[name] for name in self.names], u)
         if self._scales is None:
             self._scales = np.array([_scatter(column) for column in values.T])
         values = values / self._scales

@@ -14,7 +14,7 @@ from sfem.core.errors import AnalysisError
 from sfem.core.values import AnyCase
 from sfem.expression import Memo
 from sfem.problem import Evaluator, LimitState
-from sfem.reliability.search import find_design_point, find_design_points
+from sfem.reliability.search import NotFound, find_design_point, find_design_points
 from sfem.reliability.systems.joint import find_joint_point
 
 Search = Annotated[Literal["global", "local"], AnyCase()]
@@ -99,7 +99,9 @@ def rationed(evaluator: Evaluator, allowance: int) -> Iterator[Evaluator]:
     try:
         yield twin
     except _Spent:
-        raise AnalysisError(f"the search for design points needs more than its {allowance} evaluations") from None
+        raise AnalysisError(
+            f"the search for design points needs more than {allowance} evaluations; raise max_evaluations"
+        ) from None
 
 
 def cut_sets(limit_state: LimitState) -> tuple[tuple[str, ...], ...]:
@@ -117,7 +119,7 @@ def find_regions(limit_state: LimitState, search: Search, seed: int, allowance: 
             members = [evaluator.limit_state(name) for name in cut]
             try:
                 found, of_cut = _of_one(members[0], search, seed) if len(cut) == 1 else _joint(members, search, seed)
-            except AnalysisError as error:
+            except NotFound as error:
                 failures.append(error)
                 doubts.append(f"no design point was found for {' with '.join(cut)}, so its failures may be missed")
                 continue
@@ -139,16 +141,16 @@ def _of_one(limit_state: LimitState, search: Search, seed: int) -> _Found:
 
 def _joint(members: Sequence[LimitState], search: Search, seed: int) -> _Found:
     """From the origin, and in a global search from the design points of the members that have several."""
-    starts = [np.zeros(members[0].dimension)]
+    starts: list[Floats] = [np.zeros(members[0].dimension)]
     for member in members if search == "global" else ():
-        with contextlib.suppress(AnalysisError):
+        with contextlib.suppress(NotFound):
             own = find_design_points(member, seed=seed)
             starts += [point.u for point in own] if len(own) > 1 else []
-    found, failure = [], AnalysisError("")
+    found, failure = [], NotFound("")
     for start in starts:
         try:
             u, (betas, alphas) = find_joint_point(members, start=start)
-        except AnalysisError as error:
+        except NotFound as error:
             failure = error
             continue
         distance = float(np.linalg.norm(u))

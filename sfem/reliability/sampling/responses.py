@@ -80,7 +80,8 @@ class ResponseTally:
     def __init__(self) -> None:
         self._centre = 0.0
         self._sums = np.zeros((REPLICATES, 5))
-        self._groups, self._sizes = np.empty(0), np.empty(0)
+        self._groups: Floats = np.empty(0)
+        self._sizes: Floats = np.empty(0)
 
     @property
     def count(self) -> int:
@@ -126,8 +127,8 @@ class ResponseTally:
             return Quantile(p, float(np.interp(p, ranks, groups)), (low, high))
 
         varies = central[2] > 0
-        edges = np.linspace(*np.interp(_HISTOGRAM_RANGE, ranks, groups), _BINS + 1) if varies else np.empty(0)
-        edges = np.unique(edges)
+        first, last = np.interp(_HISTOGRAM_RANGE, ranks, groups).tolist()
+        edges = np.unique(np.linspace(first, last, _BINS + 1))
         return ResponseStatistics(
             mean=mean,
             mean_interval=(mean - reach * error, mean + reach * error),

@@ -13,7 +13,7 @@ from sfem.core.errors import AnalysisError, InputError, unknown
 from sfem.core.results import Result, Table
 from sfem.core.values import AnyCase, Count, Gradient, Positive
 from sfem.problem import Evaluator, Problem, System, analysis
-from sfem.reliability.search import DesignPoint, find_design_point
+from sfem.reliability.search import DesignPoint, NotFound, find_design_point
 from sfem.reliability.systems.joint import find_joint_point
 from sfem.reliability.systems.polyhedra import Polyhedron, union_probability
 
@@ -87,7 +87,7 @@ def system_form(
         function = evaluator.limit_state(member)
         try:
             points[member] = find_design_point(function, max_iterations=max_iterations, tolerance=tolerance)
-        except AnalysisError as error:
+        except NotFound as error:
             cause = f"component {member}: {error}. failure_probability can sample the system without this point"
             raise AnalysisError(cause, error.partial) from error
     doubts = [f"component {member}: {doubt}" for member, point in points.items() for doubt in point.warnings]
@@ -100,7 +100,7 @@ def system_form(
             start = points[cut[polyhedron.betas.argmax()]].u
             try:
                 polyhedron = find_joint_point(members, start=start, max_iterations=max_iterations).linearised
-            except AnalysisError as error:
+            except NotFound as error:
                 doubts.append(f"{error}. Each is linearised at its own design point; check the result by sampling")
         polyhedra.append(polyhedron)
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.core.errors import AnalysisError
 from sfem.problem import LimitState
-from sfem.reliability.search import gradient_at
+from sfem.reliability.search import NotFound, gradient_at
 from sfem.reliability.systems.polyhedra import Polyhedron
 
 _TOLERANCE = 1e-3
@@ -52,7 +51,7 @@ def find_joint_point(
             break
         u = u + 0.5 * np.array(nudges.pop())
     names = ", ".join(limit_state.name for limit_state in limit_states)
-    raise AnalysisError(f"no point was found at which {names} all fail; they may never fail together")
+    raise NotFound(f"no point was found at which {names} all fail; they may never fail together")
 
 
 def _line_search(
