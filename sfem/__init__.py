@@ -18,12 +18,15 @@ _HOMES = {
     "monte_carlo sensitivities sorm subset sweep system_form",
     "design": "rbdo synthesis",
     "study": "load_study",
+    "report": "write_report write_vtu",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
+__all__ = sorted([*_HOME_OF, "plot"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("sfem.plot")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'sfem' has no attribute {name!r}")
     return getattr(import_module(f"sfem.{_HOME_OF[name]}"), name)

@@ -42,15 +42,15 @@ class Outputs:
         study, results = outcome.study, outcome.results
         if self.csv is not None:
             _write_tables(self.csv, outcome)
+        if self.vtu is None and self.report is None:
+            return
+        from sfem.report import Source, write_report, write_vtu
+
+        designs = {name: analysis.at_design for name, analysis in study.analyses.items() if analysis.at_design}
+        source = Source(study.path.name, study.text, study.values, outcome.failures, designs)
         if self.vtu is not None:
-            from sfem.report import write_vtu
-
-            write_vtu(self.vtu, study.problem, results)
+            write_vtu(self.vtu, study.problem, results, source=source)
         if self.report is not None:
-            from sfem.report import Source, write_report
-
-            designs = {name: analysis.at_design for name, analysis in study.analyses.items() if analysis.at_design}
-            source = Source(study.path.name, study.text, study.values, outcome.failures, designs)
             write_report(self.report, study.problem, results, title=study.title, source=source)
 
 

@@ -36,7 +36,7 @@ class Largest(Envelope):
         self.label = label
 
     def compute(self, values: Floats) -> Floats:
-        return np.max(values, axis=0, keepdims=True)  # type: ignore[no-any-return]
+        return np.asarray(np.max(values, axis=0, keepdims=True))
 
     def adjoint(self, index: int, seed: Node) -> Node:
         return apply("where", _Leader(self.parents[0].rows, self.parents[0]), seed, 0.0)

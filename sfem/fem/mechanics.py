@@ -51,7 +51,7 @@ class Mechanics:
         if response.type == "frequency":
             return statics.frequency(self._pencil(response, None), response.mode)
         case = self.statics.case(response.case)
-        displacements, state = self.statics.displacements[case], self._state(case)
+        displacements, state = self.statics.displacements[case], self.state(case)
         if response.type == "buckling_factor":
             return statics.buckling_factor(self._pencil(response, case), response.mode)
         if response.type == "displacement" and response.node is not None:
@@ -65,7 +65,7 @@ class Mechanics:
             return self._largest_displacement(response, state)
         return state.response(response)
 
-    def _state(self, case: str) -> State:
+    def state(self, case: str) -> State:
         return self._loadings[case].state(self.statics.displacements[case])
 
     def _amount(self, response: Response) -> Node:
@@ -77,7 +77,7 @@ class Mechanics:
     def _pencil(self, response: Response, case: str | None) -> Pencil:
         """Of vibration, or of buckling in a load case. All its responses share one eigenvalue solve."""
         if case not in self._pencils:
-            terms = self._masses() if case is None else self._state(case).geometric_stiffness()
+            terms = self._masses() if case is None else self.state(case).geometric_stiffness()
             modes = max(other.mode for other in (response, *self._responses) if other.type == response.type)
             self._pencils[case] = self.statics.pencil(*terms, modes)
         return self._pencils[case]

@@ -115,7 +115,7 @@ class Nodes:
         return words[component.casefold()]
 
     def dofs(self, nodes: Ints | int, direction: str) -> Ints:
-        return np.atleast_1d(nodes) * len(self.directions) + self.directions.index(direction)
+        return np.asarray(np.atleast_1d(nodes) * len(self.directions) + self.directions.index(direction))
 
     def along(self, nodes: Ints, vectors: Floats, directions: Sequence[str]) -> Any:
         """The matrix that gives each node's translation or rotation along its vector, of three components."""

@@ -16,7 +16,7 @@ ONLY_CASE = ""
 
 
 class Statics:
-    """All unknowns are `basis` times the free ones, plus what is prescribed. Loads and prescribed values are by case."""
+    """All unknowns are `basis` times the free ones, plus what is prescribed. Both that and the loads are by case."""
 
     def __init__(
         self,

@@ -19,7 +19,6 @@ from sfem.fem.specs.response import Response
 # A chance of a non-positive stiffness above this spoils sampling at the usual levels of reliability.
 _REAL_CHANCE = 1e-6
 _WARN_ABOVE_ERROR = 1e-5
-_REFUSE_ABOVE_ERROR = 0.1
 
 
 class Structure:
@@ -73,8 +72,9 @@ class Structure:
         names = self.layout.names
         owner = {"element": elements, "member": names.owner[elements], "group": 0 * elements}[per]
         _, first, rows = np.unique(owner, return_index=True, return_inverse=True)
-        label = {"element": names, "member": lambda e: names.owners[names.owner[e]], "group": lambda e: name}[per]
-        labels = [label(element) for element in elements[first]]
+        labels = [name]
+        if per != "group":
+            labels = [names(e) if per == "element" else names.owners[names.owner[e]] for e in elements[first].tolist()]
         if key is not None or per != "group":
             self._add_rows(name, elements, rows)
         if key is None:
@@ -147,13 +147,15 @@ class Structure:
         if softest.is_mechanism:
             cause = f"the structure is a mechanism (unstable): nothing resists {where}. Add a support or a member"
             raise InputError(". ".join((cause, *self.layout.warnings)), "model")
+        if softest.is_indefinite:
+            raise InputError(f"the stiffness is not positive definite (unstable), as near {where}", "model")
         remedy = "Use fewer divisions, or less extreme differences in stiffness"
-        if softest.rounding_error > _REFUSE_ABOVE_ERROR:
+        if not softest.is_solvable:
             cause = (
                 f"the stiffness is too ill-conditioned to solve: {where} is nearly unstable, and all digits are lost"
             )
             raise InputError(f"{cause}. {remedy}", "model")
-        lost = 16 + round(np.log10(softest.rounding_error))
+        lost = min(16 + round(np.log10(softest.rounding_error)), 16)
         mended = ", which refinement restores at a cost in time" if statics.stiffness.matrix.modes is not None else ""
         return [f"The stiffness is ill-conditioned: a solve may lose {lost} of 16 digits in {where}{mended}. {remedy}."]
 

@@ -39,7 +39,7 @@ def _turned(support: Support, nodes: Nodes) -> Floats | None:
     if np.isnan(axes).any():
         raise InputError("local_x and local_z must be two vectors that are not parallel")
     present = [(TRANSLATIONS + ROTATIONS).index(direction) for direction in nodes.directions]
-    return linalg.block_diag(axes, axes)[np.ix_(present, present)]  # type: ignore[no-any-return]
+    return np.asarray(linalg.block_diag(axes, axes)[np.ix_(present, present)])
 
 
 class Supports:
@@ -55,18 +55,19 @@ class Supports:
                 where, turned = nodes.named(name), _turned(support, nodes)
                 held = [nodes.directions.index(nodes.direction(word)) for word in support.directions(nodes.directions)]
             if turned is None:
-                fixed[np.ix_(where, held)] = True
-            for node in where.tolist() if turned is not None else ():
-                sloping[node].extend(turned[held])  # type: ignore[index]
-        self.held, plain = fixed.copy(), ~fixed
+                fixed[where[:, None], held] = True
+            else:
+                for node in where.tolist():
+                    sloping[node].extend(turned[held])
+        holding, plain = fixed.copy(), ~fixed
         plain[list(sloping)] = False
         columns = [selection(np.flatnonzero(plain.ravel() & ~absent), nodes.size).T]
         for node, rows in sloping.items():
             constraints = np.vstack([rows, np.eye(width)[fixed[node]]])
-            self.held[node] = np.abs(constraints).max(axis=0) > 1e-12
+            holding[node] = np.abs(constraints).max(axis=0) > 1e-12
             columns.append(selection(node * width + np.arange(width), nodes.size).T @ _free_motions(constraints, nodes))
         self.basis: Any = sparse.hstack(columns, format="csr")
-        self.held = self.held.ravel()
+        self.held = holding.ravel()
         # Rotations that nothing resists and nothing depends on; see `drop_idle`.
         self.idle = np.zeros(nodes.size, dtype=bool)
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sfem.core.arrays import Floats
+from sfem.core.differences import Differences
 from sfem.core.errors import AnalysisError, InputError
 from sfem.expression import Node
 from sfem.problem import Evaluator
-from sfem.reliability.search.differences import Differences
 
 # Up to this many inputs the whole Hessian is formed. Beyond, only its products with the covariance's modes.
 _WHOLE_HESSIAN = 2500
@@ -79,7 +79,7 @@ class AtMean:
         return self.columns()
 
     def values(self, node: Node) -> Floats:
-        return self.graph.values([node]).run(self.memo)[0][:, 0]  # type: ignore[no-any-return]
+        return np.asarray(self.graph.values([node]).run(self.memo)[0][:, 0])
 
     def slopes(self, node: Node, directions: Floats) -> Floats:
         return self.evaluator.along(self.graph.tangent(node), self.memo, directions)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sfem.core.arrays import Floats
-from sfem.core.results import PYTHON_ONLY, Result, Table
+from sfem.core.results import PYTHON_ONLY, Cell, Result, Table
 from sfem.moments.displacements import DisplacementMoments
 
 
@@ -38,7 +38,7 @@ class PerturbationResult(Result):
             for name, m in moments.items()
         ]
         inputs = list(next(iter(moments.values())).importance) if moments else []
-        shares = [(name, *(m.importance[name] for m in moments.values())) for name in inputs]
+        shares: list[tuple[Cell, ...]] = [(name, *(m.importance[name] for m in moments.values())) for name in inputs]
         tables = [
             Table(
                 f"Moments to {'first' if self.order == 1 else 'second'} order", ("response", "mean", "std", "cov"), rows

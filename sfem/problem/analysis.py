@@ -47,7 +47,7 @@ def analysis(function: Callable[P, R]) -> Callable[P, R]:
         watched = {} if outer is None else outer
         token = _runs.set(watched)
         try:
-            result = function(problem, **options)  # type: ignore[call-arg,arg-type]
+            result = function(problem, **options)  # type: ignore[arg-type]
         finally:
             _runs.reset(token)
         by_topic = {topic: text for of_run in watched.values() for topic, text in of_run.items()}

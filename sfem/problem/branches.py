@@ -29,7 +29,7 @@ def sketch_directions(dimension: int) -> Floats:
     """Rows d with sum of (a . d)^2 equal to |a|^2: exactly for few dimensions, on average for many."""
     if dimension <= _DIRECTIONS:
         return np.eye(dimension)
-    return np.random.default_rng(0).choice([-1.0, 1.0], (_DIRECTIONS, dimension)) / np.sqrt(_DIRECTIONS)
+    return np.asarray(np.random.default_rng(0).choice([-1.0, 1.0], (_DIRECTIONS, dimension)) / np.sqrt(_DIRECTIONS))
 
 
 def find_branches(limit_state: LimitState) -> list[Branch]:

@@ -114,7 +114,7 @@ class Evaluator:
         program = self.problem.graph.gradient(node, by)
         others = (self.problem.graph.gradient(node, group).outputs[0] for group in self.problem.graph.inputs)
         self.counts.gradients += not any(output.parents and output in memo for output in others)
-        return program.run(memo)[0][:, 0].copy()  # type: ignore[no-any-return]
+        return np.asarray(program.run(memo)[0][:, 0].copy())
 
     def along(self, program: Program, memo: Memo, directions: Floats) -> Floats:
         """A graph's `hessian_product` or `tangent` for physical directions (random inputs, m), as (rows, m)."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from sfem.expression import (
     stack,
 )
 
+T = TypeVar("T")
 Group = Literal["random", "design", "constants"]
 
 
@@ -54,13 +55,15 @@ class ProblemGraph:
             return self.responses[name]
         if name in self.per_element:
             raise InputError(f"{name!r} has one value per element, so only the model or the solver can use it")
-        for group in (*self.inputs.values(), self.amounts):
+        if name in self.amounts:
+            return self.amounts[name]
+        for group in self.inputs.values():
             if name in group:
                 return group[name]
         raise unknown("name", name, [*self.responses, *self.named_inputs])
 
     def node_of(self, text: str) -> Node:
-        return self._once(("node", text), lambda: parse(text).build(self.lookup))  # type: ignore[no-any-return]
+        return self._once(("node", text), lambda: parse(text).build(self.lookup))
 
     def envelopes(self, limit_state: str) -> dict[str, Envelope]:
         """The responses in a limit state's expression that are the extreme of several smooth values."""
@@ -73,22 +76,21 @@ class ProblemGraph:
         def build() -> Node:
             return self.expressions[limit_state].build(lambda name: node if name == response else self.lookup(name))
 
-        return self._once(("with", limit_state, response, node), build)  # type: ignore[no-any-return]
+        return self._once(("with", limit_state, response, node), build)
 
-    def _once(self, key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
+    def _once(self, key: tuple[Any, ...], build: Callable[[], T]) -> T:
         # Threads may build the same thing at once; all must then get the same one.
-        return self._built[key] if key in self._built else self._built.setdefault(key, build())
+        return cast(T, self._built[key] if key in self._built else self._built.setdefault(key, build()))
 
     def _sources(self, *groups: Group) -> list[Node]:
         return [node for group in groups for node in self.inputs[group].values()]
 
     def values(self, nodes: Iterable[Node]) -> Program:
         outputs = tuple(nodes)
-        return self._once(("values", outputs), lambda: Program([stack(outputs)]))  # type: ignore[no-any-return]
+        return self._once(("values", outputs), lambda: Program([stack(outputs)]))
 
     def has_gradient(self, node: Node) -> bool:
-        sources = self._sources(*self.inputs)
-        return bool(self._once(("has_gradient", node), lambda: differentiable([node], sources)))
+        return self._once(("has_gradient", node), lambda: differentiable([node], self._sources(*self.inputs)))
 
     def has_tangent(self, node: Node) -> bool:
         """A black box with its own gradient gives adjoints, but no slopes of many rows at once."""
@@ -96,7 +98,7 @@ class ProblemGraph:
 
     def slope_by(self, node: Node, response: Node) -> Program:
         """Gives the derivative of a limit state by one of its responses."""
-        return self._once(  # type: ignore[no-any-return]
+        return self._once(
             ("slope", node, response), lambda: Program(pull_back([node], [constant(1.0)], [response]))
         )
 
@@ -104,25 +106,25 @@ class ProblemGraph:
         def check() -> bool:
             return differentiable(self.gradient(node, "random").outputs, self._sources(*self.inputs))
 
-        return self.has_gradient(node) and bool(self._once(("has_hessian", node), check))
+        return self.has_gradient(node) and self._once(("has_hessian", node), check)
 
     def _gradients(self, node: Node) -> dict[Node, Node]:
         """By every input in one sweep, so that all groups share the adjoint solve."""
         sources = self._sources(*self.inputs)
-        return self._once(  # type: ignore[no-any-return]
+        return self._once(
             ("sweep", node), lambda: dict(zip(sources, pull_back([node], [constant(1.0)], sources), strict=True))
         )
 
     def gradient(self, node: Node, by: Group) -> Program:
         """Gives the derivative of a one-row node by a group of inputs, as one column."""
-        return self._once(  # type: ignore[no-any-return]
+        return self._once(
             ("gradient", node, by), lambda: Program([stack([self._gradients(node)[s] for s in self._sources(by)])])
         )
 
     def direction(self) -> Input:
         """Where `hessian_product` and `tangent` read their directions, one per column, over all random inputs."""
         rows = sum(node.rows for node in self._sources("random"))
-        return self._once(("direction",), lambda: Input("direction", rows))  # type: ignore[no-any-return]
+        return self._once(("direction",), lambda: Input("direction", rows))
 
     def _directions(self) -> list[Node]:
         ends = np.cumsum([0, *(node.rows for node in self._sources("random"))])
@@ -135,10 +137,10 @@ class ProblemGraph:
             slopes = [self._gradients(node)[source] for source in self._sources("random")]
             return Program([stack(pull_back(slopes, self._directions(), self._sources(by)))])
 
-        return self._once(("hessian", node, by), build)  # type: ignore[no-any-return]
+        return self._once(("hessian", node, by), build)
 
     def tangent(self, node: Node) -> Program:
         """Gives the slope of every row of a node along each direction."""
-        return self._once(  # type: ignore[no-any-return]
+        return self._once(
             ("tangent", node), lambda: Program(push_forward([node], self._sources("random"), self._directions()))
         )

@@ -54,7 +54,7 @@ class LimitState:
         return self.evaluator.memo(u[None], self._graph.values([self.node]).width)
 
     def gradient(self, u: Floats) -> Floats:
-        return self.space.linearised(u).pull(self.physical_gradient(u)[:, None])[0]
+        return np.asarray(self.space.linearised(u).pull(self.physical_gradient(u)[:, None])[0])
 
     def physical_gradient(self, u: Floats) -> Floats:
         return self.evaluator.gradient(self.node, self.memo(u), "random")

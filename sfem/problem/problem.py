@@ -64,7 +64,21 @@ class Problem:
         self.constants: dict[str, float] = _table("constants", constants, Number)
         self.systems: dict[str, System] = _table("systems", systems, System)
         self.responses: dict[str, Response] = _table("responses", responses, Any)
+        self.variables, self.fields, self.correlation = variables, fields, correlation
         self.model, self.solver, self.executor = model, solver, executor
+        self._again = functools.partial(
+            Problem,
+            variables,
+            limit_states,
+            correlation=correlation,
+            fields=fields,
+            responses=self.responses,
+            solver=solver,
+            systems=self.systems,
+            vectorized=vectorized,
+            gradient=gradient,
+            journal=journal,
+        )
         self._refuse_clashes(
             variables=variables,
             fields=fields,
@@ -232,6 +246,10 @@ class Problem:
         changed._model_warnings = changed._check_model()
         return changed
 
+    def with_model(self, model: Model, design: Mapping[str, DesignVariable]) -> Problem:
+        """The same inputs, responses and limit states on another model, with other design variables."""
+        return self._again(constants=self.constants, design=design, model=model, executor=self.executor)
+
     def at(self, design_vector: Floats, constants: Mapping[str, float] | None = None) -> Problem:
         """The cheap, unchecked form of `with_values`, for the iterations of a method."""
         changed = copy.copy(self)
@@ -263,7 +281,14 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker computes on the graph alone, and must not hand work on.
-        return {"graph": self.graph, **self.__dict__, "executor": None, "structure": None, "model": None}
+        return {
+            "graph": self.graph,
+            **self.__dict__,
+            "executor": None,
+            "structure": None,
+            "model": None,
+            "_again": None,
+        }
 
     def __copy__(self) -> Problem:
         twin = object.__new__(Problem)

@@ -132,7 +132,7 @@ class ModalValue(Envelope):
         # Tied vectors are an arbitrary mixture. Those that an uneven change of the stiffness keeps apart are the ones
         # that a search will meet, such as a square column's bending about either axis.
         uneven = spectrum.coefficients * np.random.default_rng(0).uniform(-1, 1, len(spectrum.coefficients))
-        for tied in {tuple(pairs.tied_with(index)) for index in np.flatnonzero(pairs.values > 0)}:
+        for tied in {tuple(pairs.tied_with(index)) for index in np.flatnonzero(pairs.values > 0).tolist()}:
             if len(tied) > 1:
                 mixed = pairs.vectors[:, tied]
                 shapes[:, tied] = mixed @ np.linalg.eigh(mixed.T @ (spectrum.matrix.assembled(uneven) @ mixed))[1]

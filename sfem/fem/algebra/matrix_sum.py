@@ -124,8 +124,8 @@ class MatrixSum:
     def energies(self, coefficients: Floats, vectors: Floats) -> Floats:
         """v' K v for each column."""
         if self.modes is not None:
-            return coefficients @ (self.modes @ vectors) ** 2  # type: ignore[no-any-return]
-        return np.einsum("ij,ij->j", vectors, self.assembled(coefficients) @ vectors)  # type: ignore[no-any-return]
+            return np.asarray(coefficients @ (self.modes @ vectors) ** 2)
+        return np.asarray(np.einsum("ij,ij->j", vectors, self.assembled(coefficients) @ vectors))
 
     def times(self, coefficients: Node, vector: Node) -> Node:
         """K u."""

@@ -77,7 +77,7 @@ class Spectrum:
     def _dense(self, count: int) -> Floats:
         matrices = self._other.dense(self._other_coefficients), self.matrix.dense(self.coefficients)
         size = self.matrix.size
-        return linalg.eigh(*matrices, subset_by_index=(size - count, size - 1), check_finite=False)[1]  # type: ignore[no-any-return]
+        return np.asarray(linalg.eigh(*matrices, subset_by_index=(size - count, size - 1), check_finite=False)[1])
 
     def _lanczos(self, count: int) -> Floats:
         factorisation = self._stiffnesses.factorisation(self._sample)
@@ -108,7 +108,7 @@ class Spectrum:
             if value[0] <= np.sort(values)[-count] + 1e-9:
                 break
             values, vectors = np.append(values, value), np.column_stack([vectors, vector])
-        return vectors  # type: ignore[no-any-return]
+        return np.asarray(vectors)
 
     def response_solver(self, value: float, vectors: Floats) -> Callable[[Floats], Floats]:
         """Solves (value K - M) w = r apart from the eigenvalue's own `vectors`, by Nelson's method."""
@@ -123,7 +123,7 @@ class Spectrum:
             solutions = np.zeros(loads.shape)
             if factor is not None:
                 solutions[free] = factor.solve((loads - forces @ (vectors.T @ loads))[free])
-            return solutions - vectors @ (forces.T @ solutions)  # type: ignore[no-any-return]
+            return np.asarray(solutions - vectors @ (forces.T @ solutions))
 
         return solve
 

@@ -14,8 +14,10 @@ _ITERATIONS = 3
 class SoftestMotion(NamedTuple):
     shape: Floats  # in units that make the unknowns comparable: times the root of their own stiffness
     motion: Floats
-    rounding_error: float  # relative, of a plain solve; 1 or more where nothing can be solved
+    rounding_error: float  # relative, of a plain solve, at worst
     is_mechanism: bool
+    is_solvable: bool
+    is_indefinite: bool = False  # for a reason other than rounding
 
 
 def softest_motion(factorisation: Factorisation) -> SoftestMotion:
@@ -30,7 +32,7 @@ def softest_motion(factorisation: Factorisation) -> SoftestMotion:
         assembled = matrix.assembled(coefficients)
         diagonal = assembled.diagonal()
         if (loose := diagonal <= 0).any():
-            return SoftestMotion(loose * 1.0, loose * 1.0, np.inf, True)
+            return SoftestMotion(loose * 1.0, loose * 1.0, np.inf, True, False)
         solve = superlu(sparse.csc_array(assembled + sparse.diags_array(8 * EPSILON * diagonal))).solve
     scale = np.sqrt(diagonal)[:, None]
     shape = np.random.default_rng(0).standard_normal((matrix.size, 1))
@@ -41,4 +43,6 @@ def softest_motion(factorisation: Factorisation) -> SoftestMotion:
     # Through the modes, a rigid motion's energy comes out far below the rounding of the matrix entries.
     is_mechanism = energy < EPSILON * (1e-3 if matrix.modes is not None else 4.0)
     error = EPSILON / max(energy, 1e-300) if factorisation.is_definite else np.inf
-    return SoftestMotion(shape[:, 0], (shape / scale)[:, 0], error, is_mechanism)
+    is_indefinite = not factorisation.is_definite and energy > 1e4 * EPSILON
+    is_solvable = not is_mechanism and bool(np.isfinite(factorisation.solve(scale * shape)).all())
+    return SoftestMotion(shape[:, 0], (shape / scale)[:, 0], error, is_mechanism, is_solvable, is_indefinite)

@@ -53,7 +53,7 @@ class ContinuumBody(Body):
 
             def elastic(block: Block) -> Floats:
                 weights = (values[block.elements].reshape(-1, 1, 1, 1, 1) for values in (lame, shear))
-                return next(weights) * _volumetric(block) + next(weights) * _shearing(block)
+                return np.asarray(next(weights) * _volumetric(block) + next(weights) * _shearing(block))
 
             self.stiffness = self._terms(elastic, scale)
         else:

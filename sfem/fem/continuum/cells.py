@@ -77,14 +77,14 @@ class Block:
         return points.T, weights
 
     def shapes(self, reference: Floats) -> tuple[Floats, Floats]:
-        """The shape functions (q, nodes) and their reference gradients (q, nodes, d) at points of the reference cell."""
+        """The shape functions (q, nodes) and their gradients (q, nodes, d) in the reference cell."""
         values, slopes = zip(*(self._element.lbasis(reference.T, i) for i in self._function_of), strict=True)
         return np.transpose(values), np.transpose(slopes, (2, 0, 1))
 
     def jacobians(self, reference: Floats, rows: Any = slice(None)) -> Floats:
         """(elements, q, physical axis, reference axis)."""
         coordinates = self.coordinates[rows]
-        return np.einsum("enp,qnr->eqpr", coordinates - coordinates[:, :1], self.shapes(reference)[1], optimize=True)  # type: ignore[no-any-return]
+        return np.asarray(np.einsum("enp,qnr->eqpr", coordinates - coordinates[:, :1], self.shapes(reference)[1], optimize=True))
 
     def _bases(self) -> Iterator[Any]:
         """Scalar bases of portions of the elements. They share no nodes, since only element matrices are wanted."""
@@ -131,4 +131,4 @@ class Block:
 
     def gradients(self, reference: Floats, rows: Ints) -> Floats:
         """The shape functions' physical gradients (elements, q, nodes, d)."""
-        return self.shapes(reference)[1] @ np.linalg.inv(self.jacobians(reference, rows))  # type: ignore[no-any-return]
+        return np.asarray(self.shapes(reference)[1] @ np.linalg.inv(self.jacobians(reference, rows)))

@@ -50,7 +50,7 @@ class Facets:
 
     def mismatched(self) -> Ints:
         """Pairs of elements where a linear one meets a quadratic one, which leaves a gap."""
-        return self.elements[self.pairs[np.not_equal(*self._is_quadratic[self.pairs].T)]]
+        return np.asarray(self.elements[self.pairs[np.not_equal(*self._is_quadratic[self.pairs].T)]])
 
     def folded(self, centres: Floats) -> Ints:
         """Pairs of elements that lie on the same side of their common facet."""
@@ -59,7 +59,7 @@ class Facets:
         shared = self.keys[self.pairs[:, 0]]
         middle = (self._points[shared] * (shared >= 0)[..., None]).sum(axis=1) / (shared >= 0).sum(axis=1)[:, None]
         sides = np.einsum("pkd,pd->pk", centres[self.elements[self.pairs]] - middle[:, None], normal)
-        return self.elements[self.pairs[sides[:, 0] * sides[:, 1] > 0]]
+        return np.asarray(self.elements[self.pairs[sides[:, 0] * sides[:, 1] > 0]])
 
     def matching(self, corners: Ints) -> Ints:
         """For facets given by their corners, one of each in this table; -1 where no element has it."""

@@ -96,7 +96,7 @@ class FrameLayout(NodalLayout):
                 require(member.section, shear_areas if member.shear else (), "shear deformation")
 
     def _axes(self) -> Floats:
-        """(elements, 3, 3): the local x, y and z, as rows. By default z is as near to global z, or else x, as can be."""
+        """(elements, 3, 3): the local x, y and z, as rows. By default z is nearest to global z, or else to x."""
         x = np.pad(self.spans, ((0, 0), (0, 3 - self.model.dimension))) / self.lengths[:, None]
         z = np.where(np.hypot(x[:, :1], x[:, 1:2]) > 10 * _VERTICAL, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
         for member, elements, _ in self.parts:
@@ -154,7 +154,7 @@ class FrameLayout(NodalLayout):
         return index, 0.0 if distance < TOLERANCE * ends[-1] else 1.0 if position == 1 else float(distance / length)
 
     def points(self, elements: Ints, positions: Floats) -> Floats:
-        return self.nodes.points[self.ends[elements, 0]] + positions[:, None] * self.spans[elements]
+        return np.asarray(self.nodes.points[self.ends[elements, 0]] + positions[:, None] * self.spans[elements])
 
     def _elements_under(self, load: Load) -> Ints:
         if not load.member:

@@ -90,7 +90,7 @@ def tent(s: Floats, x: Floats, before: Bools) -> Floats:
 
 def deflection(s: Floats, x: Floats, before: Bools) -> Floats:
     """Times length^3 / EI."""
-    return tent(s, x, before) * (1 - np.minimum(s, x) ** 2 - (1 - np.maximum(s, x)) ** 2) / 6
+    return np.asarray(tent(s, x, before) * (1 - np.minimum(s, x) ** 2 - (1 - np.maximum(s, x)) ** 2) / 6)
 
 
 def end_rotations(moments: tuple[float, float]) -> Influence:
