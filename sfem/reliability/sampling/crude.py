@@ -94,8 +94,9 @@ def sample_crudely(
 
     def failures() -> Iterator[tuple[Batch, Floats]]:
         for batch, (hits, digests) in summaries(run, task, design):
-            for tally, digest in zip(tallies.values(), digests, strict=True):
-                tally.add(batch, digest)
+            for tally, of_response in zip(tallies.values(), digests, strict=True):
+                for replicate, digest in enumerate(of_response, batch.first_replicate):
+                    tally.add(replicate, digest)
             yield batch, hits
 
     if name is not None:
@@ -125,7 +126,7 @@ def _node(problem: Problem, name: str) -> Node:
 
 def _count_failures(
     name: str | None, responses: tuple[str, ...], undefined: Undefined, evaluator: Evaluator, batch: Batch
-) -> tuple[Floats, list[Digest]]:
+) -> tuple[Floats, list[list[Digest]]]:
     functions = [] if name is None else [evaluator.limit_state(name)]
     functions += [LimitState(evaluator, response, _node(evaluator.problem, response)) for response in responses]
     nodes, first_response = [function.node for function in functions], len(functions) - len(responses)
@@ -139,5 +140,6 @@ def _count_failures(
                 refuse_undefined(function, u, row)
         chunks.append(values)
     values = np.concatenate(chunks, axis=1)
-    hits = np.array([batch.count - np.count_nonzero(values[0] > 0), np.count_nonzero(values[0] <= 0)], dtype=float)
-    return hits, [Digest.of(row) for row in values[first_response:]]
+    hits = batch.totals(np.array([~(values[0] > 0), values[0] <= 0], dtype=float))
+    ends = np.cumsum(batch.counts[:-1], dtype=int)
+    return hits, [[Digest.of(part) for part in np.split(row, ends)] for row in values[first_response:]]

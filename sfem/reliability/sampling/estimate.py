@@ -55,10 +55,10 @@ class Estimate:
         return replace(self, interval=interval, defined_pf=0.0 if defined.is_bound else defined.pf)
 
 
-def power_sums(terms: Floats) -> Floats:
-    """The sums of the first three powers."""
+def powers(terms: Floats) -> Floats:
+    """The first three powers of terms (..., m), as (..., 3, m)."""
     squares = terms * terms
-    return np.array([terms.sum(), squares.sum(), squares @ terms])
+    return np.stack([terms, squares, squares * terms], axis=-2)
 
 
 def binomial_interval(hits: float, count: float) -> tuple[float, float]:
@@ -87,7 +87,7 @@ def allowance_for_skewness(sums: Floats, count: float) -> float:
 def mean_of(sums: Floats, counts: Floats, unit: float) -> Estimate:
     """The mean of non-negative terms, not all zero, given in multiples of `unit`.
 
-    `sums` (replicates, 3) are their `power_sums`. A single replicate stands for independent terms.
+    `sums` (replicates, 3) are those of their `powers`. A single replicate stands for independent terms.
     """
     return _mean_of(sums, counts, unit, allowance_for_skewness(sums.sum(axis=0), float(counts.sum())))
 

@@ -69,12 +69,12 @@ def probe(record: Record, beta: float, generator: np.random.Generator) -> Floats
     frames = np.linalg.qr(generator.standard_normal((probe_count(dimension) // 2 // width, dimension, width)))[0]
     directions = frames.transpose(0, 2, 1).reshape(-1, dimension)
     u = radius * np.unique(np.concatenate([directions, -directions]), axis=0)
-    return u[record.fails(u)]
+    return u[record.fails(u)]  # type: ignore[no-any-return]
 
 
 def outside(regions: Regions, u: Floats) -> Floats:
     """The points that no region accounts for."""
-    return u[~(regions.depths(u) > -_SLACK * np.abs(regions.betas)).any(axis=1)]  # type: ignore[no-any-return]
+    return u[~(regions.depths(u) > -_SLACK * np.abs(regions.betas)).any(axis=1)]
 
 
 def follow_up(record: Record, regions: Regions, strays: Floats, allowance: int) -> tuple[Regions, bool]:

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from sfem.core.arrays import Floats, Ints
 from sfem.reliability.sampling.adaptation import AdaptiveDensity
-from sfem.reliability.sampling.estimate import FEWEST_EFFECTIVE, Estimate, allowance_for_skewness, power_sums
+from sfem.reliability.sampling.estimate import FEWEST_EFFECTIVE, Estimate, allowance_for_skewness, powers
 from sfem.reliability.sampling.exploration import Record
 from sfem.reliability.sampling.run import Run
 from sfem.reliability.sampling.surrogate import MOST_POINTS, Surrogate
@@ -119,7 +119,7 @@ class GuidedSampler:
         self._total_emphasis += emphasis * size
         self._squared_emphasis += emphasis**2 * size
         self._pool_variance += (emphasis * size) ** 2 * drawn.pool_variance
-        self._sums += [power_sums(emphasis * terms) for terms in (drawn.terms, drawn.terms[drawn.values <= 0])]
+        self._sums += [powers(emphasis * terms).sum(axis=-1) for terms in (drawn.terms, drawn.terms[drawn.values <= 0])]
         undefined = np.isnan(drawn.values)
         if undefined.any():
             self.undefined_point = drawn.u[np.argmax(drawn.terms * undefined)]

@@ -10,7 +10,7 @@ from sfem.core.arrays import Floats
 from sfem.core.values import Count, Positive, Seed
 from sfem.problem import Evaluator, Problem, analysis
 from sfem.reliability.sampling.aim import DesignPointSamplingResult, aim, widening
-from sfem.reliability.sampling.estimate import Estimate, binomial_interval, mean_of, power_sums
+from sfem.reliability.sampling.estimate import Estimate, binomial_interval, mean_of, powers
 from sfem.reliability.sampling.mixture import Mixture, choose
 from sfem.reliability.sampling.points import Batch, Design
 from sfem.reliability.sampling.regions import Regions, Search
@@ -63,7 +63,7 @@ def _weigh_failures(
 ) -> Floats:
     """Power sums of the weights of the failed and of the safe samples."""
     limit_state = evaluator.limit_state(name)
-    sums = np.zeros((2, 2, 3))
+    terms = []
     for normals in batch.chunks(limit_state.dimension + 1):
         members = choose(mixture.shares, ndtr(normals[:, 1]))
         normals = np.delete(normals, 1, axis=1)
@@ -71,10 +71,9 @@ def _weigh_failures(
         values = limit_state.values(u)
         if undefined == "error":
             refuse_undefined(limit_state, u, values)
-        weights = mixture.weights(u, unit)
-        for row, failed in zip(sums, (~(values > 0), values <= 0), strict=True):
-            row += power_sums(weights[failed]), power_sums(weights[~failed])
-    return sums
+        outcomes = [[failed, ~failed] for failed in (~(values > 0), values <= 0)]
+        terms.append(np.array(outcomes) * mixture.weights(u, unit))
+    return batch.totals(powers(np.concatenate(terms, axis=-1)))
 
 
 def _turned(normals: Floats, centres: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Simulation:
         self._undefined, self._level_probability = undefined, level_probability
         self.runs = self.samples = 0
         self.levels: list[Level] = []
-        self.failures = np.empty((0, margin.dimension))  # of the latest run
+        self.failures: Floats = np.empty((0, margin.dimension))  # of the latest run
         self.undefined_point: Floats | None = None
         self._dearest = 0
         self._bound = 1.0

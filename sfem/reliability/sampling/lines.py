@@ -10,7 +10,7 @@ from sfem.core.arrays import Floats, Ints
 from sfem.core.values import Count, Positive, Seed
 from sfem.problem import Evaluator, Problem, analysis
 from sfem.reliability.sampling.aim import DesignPointSamplingResult, across, aim, widening
-from sfem.reliability.sampling.estimate import Estimate, binomial_interval, mean_of, power_sums
+from sfem.reliability.sampling.estimate import Estimate, binomial_interval, mean_of, powers
 from sfem.reliability.sampling.margin import Margin
 from sfem.reliability.sampling.mixture import choose
 from sfem.reliability.sampling.points import Batch
@@ -60,11 +60,12 @@ def _integrate_lines(
 ) -> Floats:
     margin = Margin(evaluator.limit_state(name))
     chunks = batch.chunks(margin.dimension + 2 + _CHECKS)
-    return np.array([_sums_of(margin, regions, scale, undefined, draws) for draws in chunks]).sum(axis=0)  # type: ignore[no-any-return]
+    terms = [_probabilities(margin, regions, scale, undefined, draws) for draws in chunks]
+    return batch.totals(powers(np.concatenate(terms, axis=1)))
 
 
-def _sums_of(margin: Margin, regions: Regions, scale: float, undefined: Undefined, draws: Floats) -> Floats:
-    """Power sums of the lines' probabilities.
+def _probabilities(margin: Margin, regions: Regions, scale: float, undefined: Undefined, draws: Floats) -> Floats:
+    """Each line's weighted probability, with undefined points counted as failed and as safe: (2, m).
 
     One random point on either side of the crossing tests that the line fails beyond it and nowhere before. That keeps
     the mean right where a line crosses several times.
@@ -95,7 +96,7 @@ def _sums_of(margin: Margin, regions: Regions, scale: float, undefined: Undefine
     if undefined == "error":
         refuse_undefined(margin.limit_state, u, values)
     values = values.reshape(weights.shape)
-    return np.array([power_sums((weights * failed).sum(axis=0)) for failed in (~(values > 0), values <= 0)])
+    return np.array([(weights * failed).sum(axis=0) for failed in (~(values > 0), values <= 0)])
 
 
 def _own_part_from(regions: Regions, members: Ints, feet: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Batches of standard normal points, each of which follows from the seed and its own index alone."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -22,6 +22,8 @@ _MOST_NUMBERS_PER_BATCH = 2**22
 _NUMBERS_PER_CHUNK = 2**16  # stays in the processor's cache
 _FEWEST_PER_CHUNK = 64
 _COMPILED_FROM = 2**17  # numbers in a batch; smaller runs do not wait for numba
+_ALLOCATOR_HINT = 2**25 - 2**16  # bytes
+_SOBOL_BITS = 30
 _MOST_SOBOL_DIMENSIONS = 21201
 
 
@@ -32,14 +34,29 @@ def chosen_seed(seed: int | None) -> int:
 
 @dataclass(frozen=True)
 class Batch:
-    """`next_round` is the size of the round that follows, or None while this batch's own round is incomplete."""
+    """`counts` points for each replicate from `first_replicate` on.
+
+    `next_round` is the size of the round that follows, or None while this batch's own round is incomplete.
+    """
 
     design: Design
     seed: int
     index: int
-    count: int
-    replicate: int
+    first_replicate: int
+    counts: tuple[int, ...]
     next_round: int | None
+
+    @property
+    def count(self) -> int:
+        return sum(self.counts)
+
+    @property
+    def replicates(self) -> slice:
+        return slice(self.first_replicate, self.first_replicate + len(self.counts))
+
+    def totals(self, terms: Floats) -> Floats:
+        """Each replicate's sum of terms (..., count), as (replicates, ...)."""
+        return np.moveaxis(np.add.reduceat(terms, np.cumsum((0, *self.counts[:-1])), axis=-1), -1, 0)
 
     def chunks(self, dimension: int) -> Iterator[Floats]:
         """The batch's points, (m, dimension) at a time."""
@@ -48,35 +65,40 @@ class Batch:
         step = max(_NUMBERS_PER_CHUNK // dimension // _FEWEST_PER_CHUNK, 1) * _FEWEST_PER_CHUNK
         starts = range(0, self.count, step)
         if self.design != "random":
-            uniform = (_sobol if self.design == "sobol" else _latin_hypercube)(generator, self.count, dimension)
+            uniform = (_sobol if self.design == "sobol" else _latin_hypercube)(generator, self.counts, dimension)
+            np.clip(uniform, 2.0**-53, 1 - 2.0**-53, out=uniform)
             return (ndtri(uniform[start : start + step]) for start in starts)
         draw = generator.standard_normal
         if self.count * dimension >= _COMPILED_FROM:
             from sfem.reliability.sampling.ziggurat import Ziggurat
 
+            # Having freed so large a block, glibc stops handing each chunk's arrays back to the system.
+            np.empty(_ALLOCATOR_HINT, dtype=np.uint8)
             draw = Ziggurat(seed).standard_normal  # type: ignore[assignment]
         # Drawn with the batch axis last, which is how the transform and the model read them.
         return (draw((dimension, min(step, self.count - start))).T for start in starts)
 
 
-def _sobol(generator: np.random.Generator, count: int, dimension: int) -> Floats:
+def _sobol(generator: np.random.Generator, counts: Sequence[int], dimension: int) -> Floats:
+    """One scrambled net. Each replicate flips its digits at random, and moves it within the grid's cells."""
     from scipy.stats import qmc
 
     if dimension > _MOST_SOBOL_DIMENSIONS:
         raise InputError(f"Sobol points exist for at most {_MOST_SOBOL_DIMENSIONS} dimensions", "algorithm")
-    points: Floats = qmc.Sobol(dimension, rng=generator).random_base2((count - 1).bit_length())[:count]
-    # They lie on a grid of 2^-30, which would cut off the tails.
-    return np.clip(points + generator.random(dimension) * 2.0**-30, 2.0**-53, 1 - 2.0**-53)
+    cells = 2**_SOBOL_BITS
+    net = qmc.Sobol(dimension, bits=_SOBOL_BITS, rng=generator).random_base2((max(counts) - 1).bit_length())
+    digits = (net * cells).astype(np.int64)
+    flipped = (digits[:count] ^ generator.integers(cells, size=dimension) for count in counts)
+    return np.concatenate([(part + generator.random(dimension)) / cells for part in flipped])
 
 
-def _latin_hypercube(generator: np.random.Generator, count: int, dimension: int) -> Floats:
-    from scipy.stats import qmc
-
-    return np.clip(qmc.LatinHypercube(dimension, rng=generator).random(count), 2.0**-53, 1 - 2.0**-53)  # type: ignore[no-any-return]
+def _latin_hypercube(generator: np.random.Generator, counts: Sequence[int], dimension: int) -> Floats:
+    strata = (generator.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T for count in counts)
+    return np.concatenate([(part + generator.random(part.shape)) / len(part) for part in strata])
 
 
 def batches(design: Design, seed: int, dimension: int, total: int, may_stop: bool) -> Iterator[Batch]:
-    """Rounds of one batch per replicate, `total` points in all. They grow slowly where the run `may_stop` early."""
+    """Rounds that add to every replicate, `total` points in all. They grow slowly where the run `may_stop` early."""
     replicates = 1 if design == "random" else REPLICATES
     largest = max(min(_LARGEST_BATCH, _MOST_NUMBERS_PER_BATCH // dimension), 1)
 
@@ -91,8 +113,9 @@ def batches(design: Design, seed: int, dimension: int, total: int, may_stop: boo
     done = index = 0
     while size := round_after(done):
         done += size
-        parts = min(replicates, size)
-        for replicate in range(parts):
-            count = (size + replicates - 1 - replicate) // replicates
-            yield Batch(design, seed, index, count, replicate, round_after(done) if replicate == parts - 1 else None)
+        counts = [(size + replicates - 1 - replicate) // replicates for replicate in range(min(replicates, size))]
+        together = largest // counts[0]
+        for first in range(0, len(counts), together):
+            following = round_after(done) if first + together >= len(counts) else None
+            yield Batch(design, seed, index, first, tuple(counts[first : first + together]), following)
             index += 1

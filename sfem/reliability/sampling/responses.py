@@ -9,7 +9,7 @@ from scipy.special import comb, logit, stdtrit
 
 from sfem.core.arrays import Floats
 from sfem.reliability.sampling.estimate import UPPER_QUANTILE, replicate_variance
-from sfem.reliability.sampling.points import REPLICATES, Batch
+from sfem.reliability.sampling.points import REPLICATES
 
 # Sorted values are pooled in groups of this width in the logit of their rank, so the tails stay sharp.
 _GROUP_WIDTH = 0.01
@@ -87,10 +87,10 @@ class ResponseTally:
     def count(self) -> int:
         return int(self._sums[:, 0].sum())
 
-    def add(self, batch: Batch, digest: Digest) -> None:
+    def add(self, replicate: int, digest: Digest) -> None:
         if not self.count:
             self._centre = digest.centre
-        self._sums[batch.replicate] += digest.sums_about(self._centre)
+        self._sums[replicate] += digest.sums_about(self._centre)
         self._groups, self._sizes = np.append(self._groups, digest.groups), np.append(self._sizes, digest.sizes)
         if len(self._groups) > _MOST_GROUPS_WAITING:
             self._groups, self._sizes = _pooled(*self._sorted())

@@ -41,24 +41,24 @@ def summaries(
 
 
 class Tally:
-    """Sums per replicate. The first axis of a batch's sums counts undefined samples as failed, then as safe."""
+    """Sums per replicate. The second axis of a batch's sums counts undefined samples as failed, then as safe."""
 
     def __init__(self, estimator: Estimator, shape: tuple[int, ...]) -> None:
         self._estimator = estimator
         self._counts = np.zeros(REPLICATES)
-        self._sums = np.zeros((2, REPLICATES, *shape))
+        self._sums = np.zeros((REPLICATES, 2, *shape))
 
     @property
     def samples(self) -> int:
         return int(self._counts.sum())
 
     def add(self, batch: Batch, sums: Floats) -> None:
-        self._counts[batch.replicate] += batch.count
-        self._sums[:, batch.replicate] += sums
+        self._counts[batch.replicates] += batch.counts
+        self._sums[batch.replicates] += sums
 
     def estimate(self) -> Estimate:
         used = self._counts > 0
-        at_most, at_least = self._sums[:, used]
+        at_most, at_least = self._sums[used].swapaxes(0, 1)
         estimate = self._estimator(at_most, self._counts[used])
         if np.array_equal(at_most, at_least):
             return estimate

@@ -35,4 +35,4 @@ def test_batches_add_up_and_stay_small(design, total):
 def test_even_designs_put_one_point_in_each_stratum(design):
     batch = next(batches(design, 0, 3, 8 * REPLICATES, may_stop=False))
     strata = np.floor(stats.norm.cdf(np.concatenate(list(batch.chunks(3)))) * 8)
-    assert np.array_equal(np.sort(strata, axis=0), np.tile(np.arange(8), (3, 1)).T)
+    assert (np.sort(strata.reshape(REPLICATES, 8, 3), axis=1) == np.arange(8)[:, None]).all()
