@@ -7,6 +7,8 @@ from typing import Any
 _HOMES = {
     "enhancement": "SynthesisResult synthesis",
     "optimisation": "RbdoResult rbdo",
+    "layout.ground": "GroundStructure",
+    "layout.method": "TopologyResult topology",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.design.criteria import Criterion
+from sfem.core.errors import InputError, within
+from sfem.design.criteria import AtMeans, Criterion, Means, margin_of
 from sfem.design.designs import Designs, Undefined
 from sfem.design.locators import Locator
 from sfem.design.readings import length
 from sfem.design.requirements import Requirement
+from sfem.expression import Node
 from sfem.problem import Evaluator
 
 # A plain constraint is scaled so that this share of the variables' widths changes it as much as a unit of index.
@@ -27,6 +29,18 @@ class Brief:
     designs: Designs
     objective: Criterion
     constraints: Sequence[Criterion] = ()
+
+    @classmethod
+    def of(cls, designs: Designs, minimize: str, constraints: Sequence[str], node_of: Callable[[str], Node]) -> Brief:
+        means, margins = Means(), []
+        with within("minimize"):
+            objective = AtMeans(designs, means, minimize, node_of(minimize))
+            if not objective.entries.any():
+                raise InputError(f"{minimize!r} does not depend on any design variable")
+        for number, text in enumerate(constraints, 1):
+            with within(f"constraints[{number}]"):
+                margins.append(AtMeans(designs, means, text, margin_of(node_of, text)))
+        return cls(designs, objective, margins)
 
     def assess(self, x: Floats, requirements: Sequence[Requirement], locate: Locator) -> Assessment:
         evaluator = self.designs.at(x)

@@ -1,6 +1,7 @@
 """Objectives and plain constraints: functions of the design alone."""
 
 import re
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from sfem.core.arrays import Floats
 from sfem.core.errors import InputError
 from sfem.design.designs import Designs
 from sfem.expression import Memo, Node, parse
-from sfem.problem import Evaluator, Problem
+from sfem.problem import Evaluator
 
 
 class Criterion(Protocol):
@@ -85,7 +86,7 @@ class AtMeans:
         return slopes + self._graph.gradient(self.node, "design").run(memo)[0][:, 0]  # type: ignore[no-any-return]
 
 
-def margin_of(problem: Problem, constraint: str) -> Node:
+def margin_of(node_of: Callable[[str], Node], constraint: str) -> Node:
     """`a <= b` or `a >= b` as a node that is not negative where the constraint holds."""
     parse(constraint)
     signs = [
@@ -95,5 +96,5 @@ def margin_of(problem: Problem, constraint: str) -> Node:
     ]
     if len(signs) != 1 or signs[0].group()[0] not in "<>":
         raise InputError(f"expected one inequality, such as 'w <= 2*t', got {constraint!r:.80}")
-    left, right = problem.node_of(constraint[: signs[0].start()]), problem.node_of(constraint[signs[0].end() :])
+    left, right = node_of(constraint[: signs[0].start()]), node_of(constraint[signs[0].end() :])
     return right - left if signs[0].group()[0] == "<" else left - right

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.core.errors import AnalysisError, InputError, within
+from sfem.core.errors import AnalysisError
 from sfem.core.results import Table
 from sfem.core.values import Count, Gradient, Names, Positive, Probability, Seed
 from sfem.design.assessment import Brief
 from sfem.design.choices import Algorithm, accuracy_for, locator_for, optimiser_for
-from sfem.design.criteria import AtMeans, Means, margin_of
 from sfem.design.designs import Designs, Undefined
 from sfem.design.locators import Searches
 from sfem.design.loops import Loop
@@ -62,7 +61,7 @@ def rbdo(
     """
     targets = chosen_targets(problem, limit_state, target_beta, "target_beta")
     evaluator = Evaluator(problem, exact=gradient == "exact")
-    brief = _brief(Designs(evaluator), minimize, constraints)
+    brief = Brief.of(Designs(evaluator), minimize, constraints, problem.node_of)
     loop = Loop(
         *locator_for(algorithm, Searches(warm_start)),
         optimiser_for(problem.design_space.size),
@@ -80,18 +79,6 @@ def rbdo(
         seed=None,
     )
     return with_sampling(delivered(result, outcome), outcome.point.evaluator.problem, target_cov, seed)
-
-
-def _brief(designs: Designs, minimize: str, constraints: tuple[str, ...]) -> Brief:
-    problem, means, margins = designs.problem, Means(), []
-    with within("minimize"):
-        objective = AtMeans(designs, means, minimize, problem.node_of(minimize))
-        if not objective.entries.any():
-            raise InputError(f"{minimize!r} does not depend on any design variable")
-    for number, text in enumerate(constraints, 1):
-        with within(f"constraints[{number}]"):
-            margins.append(AtMeans(designs, means, text, margin_of(problem, text)))
-    return Brief(designs, objective, margins)
 
 
 def _from_any_start(loop: Loop, brief: Brief, targets: Mapping[str, float]) -> Outcome:

@@ -113,7 +113,8 @@ class Requirement:
         readings: list[Reading] = []
         for number, old in enumerate(self.readings):
             radius = float(np.clip(old.index, self.goal, self.goal + _FARTHEST_MEMBER * self.combined))
-            sibling = readings[-1] if number % 2 and old.side is not None else None
+            paired = old.side is not None and readings and readings[-1].function.node is old.function.node
+            sibling = readings[-1] if paired else None
             new = (locate if number < len(self.modes) else hold)(old.function.at(evaluator), old, radius, sibling)
             if new.function.has_gradient:
                 _ = new.by_design  # while the point's factorisation is still at hand

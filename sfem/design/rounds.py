@@ -85,17 +85,12 @@ def settle(
     correct: Callable[[Requirement, Check, float], Requirement] = adopt,
     count_all: bool = False,
 ) -> Outcome:
-    shortfall = max(_LEAST_SHORTFALL, 3 * loop.allowance)
+    shortfall = _shortfall(loop)
     for _ in range(_MOST_ROUNDS):
         try:
             point = loop.run(brief, x, requirements)
         except OutOfIterations as stop:
-            cause = f"the design did not converge in {loop.max_iterations} iterations"
-            checks = checks_of(loop, stop.last, count_all)
-            misses = _misses(stop.last, checks, shortfall)
-            return Outcome(
-                stop.last, checks, f"{cause}{': ' * bool(misses)}{misses}. Raise max_iterations, or start elsewhere"
-            )
+            return unconverged(loop, stop.last, count_all)
         checks = checks_of(loop, point, count_all)
         misses = _misses(point, checks, shortfall)
         if misses and not loop.is_feasible(point):
@@ -114,6 +109,17 @@ def settle(
     return Outcome(
         point, checks, misses and f"the closing check still fails after {_MOST_ROUNDS} corrections: {misses}"
     )
+
+
+def unconverged(loop: Loop, last: Assessment, count_all: bool) -> Outcome:
+    checks = checks_of(loop, last, count_all)
+    misses = _misses(last, checks, _shortfall(loop))
+    cause = f"the design did not converge in {loop.max_iterations} iterations{': ' * bool(misses)}{misses}"
+    return Outcome(last, checks, f"{cause}. Raise max_iterations or tolerance, or try another algorithm")
+
+
+def _shortfall(loop: Loop) -> float:
+    return max(_LEAST_SHORTFALL, 3 * loop.allowance)
 
 
 def _is_missed(requirement: Requirement, checked: Check, shortfall: float) -> bool:

@@ -1,0 +1,1 @@
+"""Frame topology: which members of a ground structure to keep, and how large."""
