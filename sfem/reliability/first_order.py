@@ -88,8 +88,7 @@ def form_result(limit_state: LimitState, index: SeriesIndex) -> FormResult:
         limit_state=limit_state.name,
         beta=index.beta,
         pf=float(ndtr(-index.beta)),
-        # A union of many planes is integrated numerically.
-        accuracy=max(point.accuracy, 0.0 if len(index.branches) <= 3 else 1e-4 * len(index.branches) ** 0.6),
+        accuracy=index.accuracy,
         design_point=space.named(space.to_physical(point.u[None])[:, 0]),
         standard_point=point.u,
         alpha=point.alpha,

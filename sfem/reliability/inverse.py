@@ -97,7 +97,7 @@ def _solve(trial_at: Callable[[float], _Trial], best: _Trial, slope: float, targ
 
     ends, last, reach, obstacle = {miss(best) > 0: best.value}, best, math.inf, ""
     for _ in range(_MOST_TRIALS):
-        if abs(miss(best)) <= max(_LEAST_MISS, best.index.branches[0].point.accuracy / 2):
+        if abs(miss(best)) <= max(_LEAST_MISS, best.index.accuracy / 2):
             return best
         step = max(-reach, min(-miss(last) / slope, reach)) if slope else math.nan
         value = last.value + step

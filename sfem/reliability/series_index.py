@@ -36,6 +36,12 @@ class SeriesIndex:
     def beta(self) -> float:
         return generalised_beta(self.betas, self.alphas)
 
+    @property
+    def accuracy(self) -> float:
+        """The search's, or for many branches that of the numerical integral over their union."""
+        count = len(self.branches)
+        return max(self.branches[0].point.accuracy, 0.0 if count <= 3 else 1e-4 * count**0.6)
+
     @functools.cached_property
     def weights(self) -> Floats:
         """The derivative of `beta` by each branch's own, with the angles between them held fixed."""

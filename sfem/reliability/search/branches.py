@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr, ndtr
 
 from sfem.core.arrays import Floats
 from sfem.problem import LimitState
@@ -17,7 +18,9 @@ from sfem.reliability.search.surface import NotFound, Plane, Surface, length
 
 # A piece matters while beta^2 is within this of the nearest one's: its Pf is then above about 0.03% of that one's.
 _MATTERS = 16.0
-_MOST_PIECES = 400
+_NEGLIGIBLE_SHARE = 2e-4
+# Of more pieces than this, the likeliest half and an even selection of the others are looked at.
+_MOST_PIECES = 160
 _MOST_SEARCHES = 30
 # Pieces whose normals at the origin have this cosine are linearised at the same point, and so share its solve.
 _PARALLEL = 0.95
@@ -48,24 +51,35 @@ def find_branch_points(
         )
         return BranchPoint(branch.label, branch.limit_state, point)
 
+    half = _MOST_PIECES // 2
+    stride = max(math.ceil((len(branches) - half) / half), 1)
+    others = [*branches[1:half], *branches[half::stride]]
     origin = np.zeros(branches[0].limit_state.dimension)
     with np.errstate(all="ignore"):
-        at_origin = [(branch, Surface(branch.limit_state).plane(origin)) for branch in branches[1:_MOST_PIECES]]
+        at_origin = [(branch, Surface(branch.limit_state).plane(origin)) for branch in others]
         found = [search(branches[0])]
         sloping = [(branch, plane) for branch, plane in at_origin if plane.usable]
         nearby = sorted(_linearised_nearby(sloping, _reach(found)), key=lambda pair: _low_estimate(pair[1]))
+    worst = 0.0
     for branch, plane in nearby:
-        if _low_estimate(plane) <= _reach(found):
-            many = len(found) >= _MOST_SEARCHES and plane.beta > min(each.point.beta for each in found)
-            found.append(_unsearched(branch, plane) if many else search(branch, plane.beta * plane.alpha))
+        if _low_estimate(plane) > _reach(found) or (share := _added_share(plane, found)) < _NEGLIGIBLE_SHARE:
+            continue
+        # The relative error of Pf if the plane is taken as it is.
+        risk = share * max(abs(plane.beta), 1.0) * _doubt(plane)
+        nearest = plane.beta < min(each.point.beta for each in found)
+        if nearest or (risk > _NEGLIGIBLE_SHARE and sum(each.searched for each in found) < _MOST_SEARCHES):
+            found.append(search(branch, plane.beta * plane.alpha))
+        else:
+            found.append(_unsearched(branch, plane))
+            worst = max(worst, risk)
     flat = [branch for branch, plane in at_origin if not plane.usable]
     for branch in flat[:_MOST_SEARCHES]:
         with contextlib.suppress(NotFound):  # a piece without a slope often does not depend on anything random
             found.append(search(branch))
     found = sorted((each for each in found if each.point.beta <= _reach(found)), key=lambda each: each.point.beta)
-    last = branches[min(len(branches), _MOST_PIECES) - 1]
-    cut_short = len(branches) > _MOST_PIECES and any(each.limit_state is last.limit_state for each in found)
-    return found, _doubts(found, cut_short or len(flat) > _MOST_SEARCHES)
+    selected = {branch.label for branch in others[half - 1 :]} if stride > 1 else set()
+    cut_short = any(each.label in selected for each in found)
+    return found, _doubts(worst, cut_short or len(flat) > _MOST_SEARCHES)
 
 
 def _reach(found: Sequence[BranchPoint]) -> float:
@@ -93,18 +107,27 @@ def _low_estimate(plane: Plane) -> float:
     return plane.beta - min(_doubt(plane), abs(plane.beta) / 2)
 
 
+def _added_share(plane: Plane, found: Sequence[BranchPoint]) -> float:
+    """At most this share of Pf is new: a piece that lies behind a nearly parallel one adds nothing."""
+    beta, betas = _low_estimate(plane), np.array([each.point.beta for each in found])
+    cosines = np.array([each.point.alpha for each in found]) @ plane.alpha
+    # The normal, too, is in doubt.
+    sines = np.sqrt(np.maximum(1 - cosines**2, 0.0) + _doubt(plane) / 10 + 1e-12)
+    alone = np.where(cosines > 0, ndtr((betas - cosines * beta) / sines), 1.0).min() if beta > 0 else 1.0
+    return float(alone * np.exp(min(log_ndtr(-beta) - log_ndtr(-betas.min()), 0.0)))
+
+
 def _unsearched(branch: Branch, plane: Plane) -> BranchPoint:
     point = DesignPoint(plane.beta * plane.alpha, plane.beta, plane.alpha, plane.gradient, 0, (), (), _doubt(plane))
     return BranchPoint(branch.label, branch.limit_state, point, searched=False)
 
 
-def _doubts(found: Sequence[BranchPoint], cut_short: bool) -> list[str]:
+def _doubts(risk: float, cut_short: bool) -> list[str]:
     doubts = []
-    worst = max((each.point.accuracy for each in found if not each.searched), default=0.0)
-    if worst > 0.02:
+    if risk > 0.02:
         doubts.append(
-            f"{sum(not each.searched for each in found)} of the {len(found)} pieces that matter were only linearised "
-            f"near their design points, which may put their indices off by {worst:.2g}; check Pf by sampling"
+            f"only {_MOST_SEARCHES} of the pieces that matter were searched, and the others linearised nearby, which "
+            f"may put Pf off by {risk:.0%}; check it by sampling"
         )
     if cut_short:
         doubts.append("more pieces may matter than were looked at, so Pf may be too low; check it by sampling")

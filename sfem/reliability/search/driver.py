@@ -44,11 +44,13 @@ class Search:
         self.history: list[Iterate] = []
         self.curvature = Curvature()
         self._escapes: list[Floats | None] = []
+        self._start: Plane | None = None
         self._from_origin: Plane | None = None
         self._straight, self._sharpest, self._noise_raises = True, 0.0, 0
 
     def run(self, here: Plane, first: Floats | None = None) -> DesignPoint:
         """From the plane at the start. `first` suggests where the default algorithm goes from there."""
+        self._start = here
         self.record(here)
         if here.radius == 0 and self.algorithm == "default":
             self._from_origin = here
@@ -130,6 +132,8 @@ class Search:
         doubtful = not holds or (winding and not surface.exact and surface.differences.noise == 0)
         if doubtful and (again := second_look(surface, here)) is not None:
             return again
+        if surface.is_noisy(here) and surface.beyond is None and not self._crosses(here):
+            raise self._failure(here, "to a point where g changes sign")
         if (lower := lower_neighbour(surface, here, self._straight)) is not None:
             return surface.plane(lower)
         if self._from_origin is not None and is_wavy(self._from_origin, here):
@@ -137,6 +141,11 @@ class Search:
             look_nearer(surface, here.radius)
         slide = self.curvature.split(here.u, here.alpha)[0]
         return self._nearer(here) or accepted(surface, here, slide, self.history, corner=False)
+
+    def _crosses(self, here: Plane) -> bool:
+        """Within the noise, a G that only creeps towards zero looks like one that gets there."""
+        past = here.gap + 0.01 + 10 * self.surface.blur(here)
+        return self.surface.value(here.u + past * here.alpha) < 0
 
     def _nearer(self, here: Plane) -> Plane | None:
         """A point that was seen past the surface, nearer than this one, proves that there is a better design point."""
@@ -178,4 +187,6 @@ class Search:
         return self._nearer(found) or accepted(self.surface, found, None, self.history, corner=bundle.sharp)
 
     def _failure(self, here: Plane, how: str) -> NotFound:
+        if self.surface.exact and not self.surface.has_hessian and self._start is not None and self._start.usable:
+            second_look(self.surface, self._start)  # raises if a wrong gradient is to blame
         return not_found(self.surface, here, how, self.algorithm, self.history)

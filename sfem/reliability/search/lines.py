@@ -5,6 +5,8 @@ import math
 from sfem.core.arrays import Floats
 from sfem.reliability.search.surface import Surface, length
 
+_CROSSING_TRIES = 6
+
 
 def longest_step(u: Floats) -> float:
     """A linearisation is not trusted further than this: a longer step could leap over the failure domain."""
@@ -48,7 +50,23 @@ def settle(
     return best
 
 
-def crossing(surface: Surface, beyond: Floats, close: float = 0.02) -> Floats:
-    """A point near G = 0 between the origin and a point that lies past it."""
-    start = surface.value(surface.origin)
-    return settle(surface, beyond, beyond, start - surface.value(beyond), close, 8, start)
+def crossing(surface: Surface, beyond: Floats) -> Floats:
+    """A point just past G = 0, between the origin and a point that lies past it.
+
+    On the near side another piece of G may be the lowest, whose gradient would lead elsewhere.
+    """
+    near, far = 0.0, 1.0
+    level = before = surface.value(surface.origin)
+    past = surface.value(beyond)
+    for attempt in range(_CROSSING_TRIES):
+        if far - near < 0.03 * far or -past < 0.02 * min(level, before * far / (far - near)):
+            break
+        secant = near + (far - near) * before / (before - past) + 0.005 * far
+        share = secant if attempt % 2 == 0 and secant < far else (near + far) / 2
+        if (value := surface.value(share * beyond)) <= 0:
+            far, past = share, value
+        elif value > 0:
+            near, before = share, value
+        else:
+            break
+    return far * beyond

@@ -77,7 +77,8 @@ def refuse_coarse_output(surface: Surface, here: Plane, history: Sequence[Iterat
 
 
 def not_found(surface: Surface, here: Plane, how: str, algorithm: str, history: Sequence[Iterate]) -> NotFound:
-    refuse_coarse_output(surface, here, history)
+    if surface.beyond is not None:
+        refuse_coarse_output(surface, here, history)
     function = surface.function
     cause = f"the search for the design point of {function.name} did not converge {how}"
     advice = ["raise max_iterations"] if "iterations" in how else []
@@ -86,6 +87,7 @@ def not_found(surface: Surface, here: Plane, how: str, algorithm: str, history: 
         domain = "failure domain" if surface.side > 0 else "safe domain: the failure domain may be everything"
         cause += f". {function.name} kept its sign wherever it was evaluated, so there may be no {domain}"
         advice.append("check the limit state, its units and the bounds of the variables")
+        advice += [] if surface.exact else ["check that its output has enough digits to show a gradient"]
     else:
         advice.append("try design_points or a sampling method")
     state = f"g = {surface.side * here.value:.6g}" + ("" if here.usable else " and has no gradient")
