@@ -3,10 +3,11 @@
 from sfem.report.figures.convergence import convergence
 from sfem.report.figures.curves import fragility, histogram
 from sfem.report.figures.deflection import deflection
-from sfem.report.figures.design import sections
 from sfem.report.figures.field import field
 from sfem.report.figures.importance import importance
+from sfem.report.figures.layout import layout
 from sfem.report.figures.plane import limit_state
+from sfem.report.figures.sections import sections
 from sfem.report.figures.structure import structure
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "fragility",
     "histogram",
     "importance",
+    "layout",
     "limit_state",
     "sections",
     "structure",

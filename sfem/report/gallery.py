@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from sfem.core.errors import AnalysisError, InputError
 from sfem.core.results import Result
+from sfem.design.layout.method import TopologyResult
 from sfem.design.results import DesignResult
 from sfem.fem import Model
 from sfem.problem import Problem
@@ -19,10 +20,11 @@ from sfem.reliability import MonteCarloResult, SweepResult
 from sfem.report.figures.convergence import convergence, history_length
 from sfem.report.figures.curves import fragility, histogram
 from sfem.report.figures.deflection import deflection
-from sfem.report.figures.design import sections
 from sfem.report.figures.field import field
 from sfem.report.figures.importance import importance, shares_of
+from sfem.report.figures.layout import layout
 from sfem.report.figures.plane import affordable_points, limit_state
+from sfem.report.figures.sections import sections
 from sfem.report.figures.structure import structure
 from sfem.report.points import design_points_of, is_built_in
 
@@ -92,7 +94,9 @@ class Gallery:
             pictures += _of_inputs(problem, result)
         if isinstance(result, SweepResult):
             pictures.append(_drawn("The fragility curve", "", partial(fragility, result)))
-        if isinstance(result, DesignResult):
+        if isinstance(result, TopologyResult):
+            pictures.append(_drawn("The layout", "Removed members are faint.", partial(layout, problem, result)))
+        elif isinstance(result, DesignResult):
             pictures += _of_design(problem, result)
         if history_length(result) > 1:
             pictures.append(_drawn("The convergence", "", partial(convergence, result)))
@@ -107,7 +111,13 @@ class Gallery:
     def _earlier(self, name: str, problem: Problem, result: Result) -> str | None:
         if not (points := design_points_of(result)):
             return None
-        setting = (points[0].limit_state, len(points), getattr(result, "value", None), problem.design_vector.tobytes())
+        setting = (
+            points[0].limit_state,
+            len(points),
+            getattr(result, "value", None),
+            problem.design_vector.tobytes(),
+            id(problem.structure),
+        )
         for earlier, other, u in self._points:
             if (
                 other == setting
@@ -125,7 +135,7 @@ def _of_inputs(problem: Problem, result: Result) -> Iterator[Picture]:
         yield _drawn("The importance of the inputs", caption, partial(importance, result))
     if not (points := design_points_of(result)):
         return
-    caption = "Its likeliest values, given failure."
+    caption = "The likeliest values on the boundary of failure."
     yield from _each(
         "fields",
         problem.space.sites,

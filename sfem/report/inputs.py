@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from sfem.core.checking import validate
 from sfem.core.tables import Cell, Table
-from sfem.fem import Model
+from sfem.fem import Model, Response
 from sfem.problem import Problem
 
 _MOST_LISTED = 40
@@ -42,6 +43,11 @@ def _keys(table: Any, without: Iterable[str] = ()) -> str:
     return setting_text({f.name: value for f, value in values if value not in (None, (), {}) and value != f.default})
 
 
+def responses_of(problem: Problem) -> dict[str, Response]:
+    """The problem keeps them as they were given, which may be as tables of keys."""
+    return dict(validate(dict[str, Response], problem.responses))
+
+
 def input_tables(problem: Problem) -> list[Table]:
     systems = [(name, _keys(system)) for name, system in problem.systems.items()]
     expressions = problem.graph.expressions
@@ -50,7 +56,7 @@ def input_tables(problem: Problem) -> list[Table]:
         for name in problem.graph.limit_states
         if name not in problem.systems
     ]
-    responses = [(name, each.type, _keys(each, ["type"])) for name, each in problem.responses.items()]
+    responses = [(name, each.type, _keys(each, ["type"])) for name, each in responses_of(problem).items()]
     tables = [
         Table("Limit states (failure where g ≤ 0)", ("name", "g"), limit_states),
         Table("Systems", ("name", "fails by"), systems),
@@ -121,7 +127,7 @@ def _model(problem: Problem) -> list[Table]:
     # Members that differ only in name and place share a row.
     alike = itertools.groupby(model.members, lambda member: _keys(member, ("name", "nodes", "group")))
     members = [(", ".join(map(_member, group)), keys) for keys, group in alike]
-    nodes = [(name, *point) for name, point in model.nodes.items()]
+    nodes: list[tuple[Cell, ...]] = [(name, *point) for name, point in model.nodes.items()]
     loads = [(", ".join(load.case) or "all", _keys(load, ["case"])) for load in model.loads]
     return [
         Table("Model", ("", ""), about),

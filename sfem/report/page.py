@@ -63,7 +63,7 @@ def write_report(
         time=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
         source=source,
         overrides=setting_text(source.overrides),
-        warnings=warnings[:_MOST_WARNINGS_ON_TOP],
+        warnings=warnings[: len(problem.warnings) + _MOST_WARNINGS_ON_TOP],
         warning_count=len(warnings),
         analyses=analyses,
         model_pictures=model_pictures(problem),

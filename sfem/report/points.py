@@ -7,8 +7,9 @@ import numpy as np
 from sfem.core.arrays import Floats
 from sfem.core.errors import InputError, unknown
 from sfem.core.results import Result
+from sfem.design.layout.method import TopologyResult
 from sfem.expression import apply
-from sfem.fem import Structure
+from sfem.fem import Model, Structure
 from sfem.problem import Evaluator, LimitState, Problem
 from sfem.reliability import DesignPointsResult, FormResult, InverseFormResult
 
@@ -36,6 +37,17 @@ def on_elements(structure: Structure, name: str, values: float | Floats) -> Floa
     return np.where(rows >= 0, np.ravel(values)[rows], np.nan)
 
 
+def areas_on_elements(problem: Problem, result: TopologyResult) -> Floats:
+    """On the ground structure; 0 where a member was removed."""
+    model, owner = problem.model, structure_of(problem).layout.names.owner
+    (shares,) = map(np.ravel, result.design.values())
+    if not isinstance(model, Model) or len(model.members) != len(shares):
+        raise InputError("this result is of another ground structure than the problem's model", "result")
+    areas = np.zeros(len(shares))
+    areas[shares > 0] = [member.area for member in result.members]
+    return areas[owner]
+
+
 def one_of(kind: str, name: str | None, known: Mapping[str, object], place: str) -> str:
     """`name` checked, or else the first."""
     if name is None and not known:
@@ -48,7 +60,7 @@ def one_of(kind: str, name: str | None, known: Mapping[str, object], place: str)
 def design_points_of(result: Result) -> tuple[FormResult, ...]:
     """Nearest first; none for a method that seeks none."""
     if isinstance(result, DesignPointsResult):
-        return result.points
+        return tuple(result.points)
     return (result,) if isinstance(result, FormResult) else ()
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from sfem.core.errors import InputError
 from sfem.core.results import Result
+from sfem.design.layout.method import TopologyResult
 from sfem.problem import Problem
 
 Results = Result | Sequence[Result] | Mapping[str, Result]
@@ -23,7 +24,10 @@ class Source:
 
     def problem_of(self, name: str, problem: Problem, results: Mapping[str, Any]) -> Problem:
         """As the analysis saw it."""
-        return problem.with_values(results[self.designs[name]].design) if name in self.designs else problem
+        if name not in self.designs:
+            return problem
+        earlier = results[self.designs[name]]
+        return earlier.problem if isinstance(earlier, TopologyResult) else problem.with_values(earlier.design)
 
 
 def checked(path: str | Path, problem: Problem, results: Results) -> tuple[Path, dict[str, Result]]:
@@ -33,7 +37,7 @@ def checked(path: str | Path, problem: Problem, results: Results) -> tuple[Path,
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, got {problem!r:.80}", "problem")
     listed = list(results.values()) if isinstance(results, Mapping) else results
-    each = listed if isinstance(listed, list | tuple) else [listed]
+    each: Sequence[Any] = listed if isinstance(listed, list | tuple) else [listed]
     for result in each:
         if not isinstance(result, Result):
             raise InputError(f"expected the results of analyses, got {result!r:.80}", "results")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sfem.core.results import Result
 from sfem.design.results import DesignResult
 from sfem.moments import PerturbationResult
-from sfem.reliability import InverseFormResult, SamplingResult, SormResult, SweepResult
+from sfem.reliability import InverseFormResult, MonteCarloResult, SamplingResult, SormResult, SweepResult
 
 _MOST_LINES = 8
 _METHODS = {
@@ -19,6 +19,7 @@ _METHODS = {
     "monte_carlo": "Monte Carlo",
     "subset": "subset simulation",
     "failure_probability": "sampling",
+    "topology": "topology optimisation",
     "rbdo": "reliability-based optimisation",
 }
 
@@ -45,7 +46,7 @@ def _beta(beta: float) -> str:
 
 
 def _pf(pf: float) -> str:
-    return f"{pf:.2e}" if pf < 0.01 else f"{pf:#.3g}" if pf < 0.999 or pf == 1 else f"1 - {1 - pf:.2e}"
+    return f"{pf:.2e}" if pf < 0.1 else f"{pf:#.3g}" if pf < 0.999 or pf == 1 else f"1 - {1 - pf:.2e}"
 
 
 def _findings(result: Any) -> Iterator[Finding]:
@@ -61,8 +62,10 @@ def _findings(result: Any) -> Iterator[Finding]:
             yield _sampled(result.limit_state, result)
     elif hasattr(result, "beta"):
         yield Finding(result.limit_state, _beta(result.beta), _pf(result.pf), _remark(result))
+    if not isinstance(result, PerturbationResult | MonteCarloResult):
+        return
     order = f"order {result.order}" if isinstance(result, PerturbationResult) else "sampled"
-    for name, moments in getattr(result, "responses", {}).items():
+    for name, moments in result.responses.items():
         yield Finding(name, remark=f"mean {moments.mean:.5g}, std {moments.std:.4g} ({order})")
 
 
@@ -97,6 +100,8 @@ def _sampled(subject: str, result: Any) -> Finding:
 def _of_design(result: Any) -> Iterator[Finding]:
     if hasattr(result, "objective"):
         yield Finding("objective", remark=f"{result.options.get('minimize', 'volume')} = {result.objective:.6g}")
+    if hasattr(result, "members"):
+        yield Finding("layout", remark=f"{len(result.members)} members kept")
     if hasattr(result, "max_relative_change"):
         weight = "" if result.weight_ratio is None else f"; weight times {result.weight_ratio:.4g}"
         yield Finding("design", remark=f"largest change {100 * result.max_relative_change:.3g}%{weight}")

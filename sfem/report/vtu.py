@@ -10,6 +10,7 @@ from sfem import mesh
 from sfem.core.arrays import Floats
 from sfem.core.errors import InputError
 from sfem.core.results import Result
+from sfem.design.layout.method import TopologyResult
 from sfem.design.results import DesignResult
 from sfem.fem.specs.keys import ROTATIONS, TRANSLATIONS
 from sfem.moments import PerturbationResult
@@ -42,6 +43,8 @@ def write_vtu(path: str | Path, problem: Problem, results: Results = (), *, sour
         at_cells |= {f"{name} {key}": each for key, x in moments.items() for _, each in _on_mesh(problem, {name: x})}
     for analysis, result in named.items():
         seen = (source or Source()).problem_of(analysis, problem, named)
+        if seen.structure is not structure:  # a pruned structure, which has another mesh
+            continue
         at_points |= {f"{analysis}: {name}": values for name, values in _at_points(seen, result)}
         try:
             at_cells |= {f"{analysis}: {name}": values for name, values in _at_cells(seen, result)}
@@ -93,7 +96,9 @@ def _at_cells(problem: Problem, result: Result) -> Arrays:
     if isinstance(result, PerturbationResult):
         for response, moments in result.responses.items():
             yield from _slopes(problem, response, moments.gradient)
-    if isinstance(result, DesignResult):
+    if isinstance(result, TopologyResult):
+        yield "area", points.areas_on_elements(problem, result)
+    elif isinstance(result, DesignResult):
         yield from ((f"{name} before", x) for name, x in _on_mesh(problem, result.initial_design))
         yield from ((f"{name} after", x) for name, x in _on_mesh(problem, result.design))
     if points.design_points_of(result):

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec
 
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -25,6 +26,7 @@ SMALL = 8.5
 # Told apart with any common colour blindness.
 INK, GREY, PALE = "#22272e", "#7a828c", "#d5d9de"
 BLUE, RED, GREEN, AMBER, PURPLE = "#0b62a4", "#c8411b", "#00806b", "#c98a00", "#8e4a97"
+BAND = "#a9cbe8"
 SERIES = (BLUE, RED, GREEN, AMBER, PURPLE, "#56b4e9", GREY, INK)
 
 _NOT_IN_XML = {0xFFFE: 0xFFFD, 0xFFFF: 0xFFFD}
@@ -55,9 +57,6 @@ class Canvas(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=110, bbox_inches="tight")
         return image.getvalue()
-
-    def footnote(self, text: str) -> None:
-        self.supxlabel(text, fontsize=SMALL, color=GREY)
 
 
 def words(text: str, most: int = 32) -> str:
@@ -124,7 +123,13 @@ def plain_numbers(axis: Axis) -> None:
     """Each tick with its whole value: a factor or offset in the corner is easily overlooked."""
 
     def text(value: float, _: Any) -> str:
-        return f"{value + 0.0:.6g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+        ends = np.abs(axis.get_view_interval())
+        is_linear = axis.get_scale() == "linear"
+        if is_linear and abs(value) < 1e-9 * ends.max():
+            return "0"
+        if ends.max() >= 1e6 or (ends.max() < 1e-3 if is_linear else ends.min() < 1e-4 and value < 1):
+            return np.format_float_scientific(value, 7, trim="-", exp_digits=1).replace("+", "").replace(".e", "e")
+        return np.format_float_positional(value, 8, fractional=False, trim="-")
 
     axis.set_major_formatter(FuncFormatter(text))
 
@@ -141,9 +146,12 @@ def legend(axes: Axes, entries: dict[str, Any], below: bool = False) -> None:
     """Labels are set afterwards: matplotlib takes one that starts with an underscore for a hidden one."""
     handles, blanks = list(entries.values()), [""] * len(entries)
     if below:
-        columns = max(1, min(4, 84 // (max(map(len, entries)) + 6)))
-        box = axes.figure.legend(handles, blanks, loc="outside lower center", ncols=columns, frameon=False)
+        is_one_row = sum(len(label) + 7 for label in entries) <= 105
+        columns = len(entries) if is_one_row else max(1, 95 // (max(map(len, entries)) + 7))
+        box = axes.figure.legend(
+            handles, blanks, loc="outside lower center", ncols=columns, frameon=False, prop={"size": SMALL}
+        )
     else:
         box = axes.legend(handles, blanks, framealpha=0.85, edgecolor="none", prop={"size": SMALL})
     for text, label in zip(box.get_texts(), entries, strict=True):
-        text.set(text=label, fontsize=SMALL)
+        text.set_text(label)

@@ -12,7 +12,7 @@ from sfem.report.figures.scene import Scene
 
 def colour_bar(axes: Axes, values: Floats, label: str = "", centre: float | None = None) -> ScalarMappable:
     """A scale for these values: from dark to light, or from blue to red about a `centre`."""
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    least, most = low, high = float(np.nanmin(values)), float(np.nanmax(values))
     if centre is not None or high - low <= 1e-9 * abs(high):
         middle = high if centre is None else centre
         reach = max(high - middle, middle - low)
@@ -21,6 +21,8 @@ def colour_bar(axes: Axes, values: Floats, label: str = "", centre: float | None
     scale = ScalarMappable(Normalize(low, high), "viridis" if centre is None else "coolwarm")
     scale.set_cmap(scale.get_cmap().with_extremes(bad=PALE))
     bar = axes.figure.colorbar(scale, ax=axes, aspect=18, pad=0.03)
+    if centre is not None and most - least > 1e-3 * (high - low):
+        bar.ax.set_ylim(min(least, centre), max(most, centre))
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=SMALL)
     bar.ax.spines["outline"].set_color(GREY)
@@ -33,5 +35,5 @@ def paint_values(scene: Scene, axes: Axes, scale: ScalarMappable, values: Floats
     if widths is None:
         widths = np.where(np.isnan(values), 1.0, 2.6) * scene.line_width
     if scene.surface.dimension == 1:
-        scene.paint(axes, GREY, widths=widths + 0.35 * scene.line_width)
-    scene.paint(axes, scale.to_rgba(values[scene.surface.elements]), widths=widths)
+        scene.paint(axes, GREY, widths=widths + 0.35 * scene.line_width, square=True)
+    scene.paint(axes, scale.to_rgba(values[scene.surface.elements]), widths=widths, square=True)

@@ -8,9 +8,20 @@ from sfem.core.errors import InputError
 from sfem.core.results import Result
 from sfem.design.results import DesignResult
 from sfem.reliability import FormResult, SamplingResult
-from sfem.report.figures import canvas
-from sfem.report.figures.canvas import BLUE, GREY, SERIES, Canvas, chart, grid, legend, logarithmic, picture, words
-from sfem.report.figures.deflection import BAND
+from sfem.report.figures.canvas import (
+    BAND,
+    BLUE,
+    GREY,
+    SERIES,
+    Canvas,
+    chart,
+    grid,
+    legend,
+    logarithmic,
+    picture,
+    plain_numbers,
+    words,
+)
 from sfem.report.points import described, design_points_of
 
 _ROUNDING = 1e-16
@@ -35,13 +46,13 @@ def convergence(result: Result) -> Figure:
     return _of_design(result) if isinstance(result, DesignResult) else _of_search(design_points_of(result)[0])
 
 
-def _by_iteration(left: str, right: str) -> Canvas:
+def _by_iteration(*titles: str) -> Canvas:
     figure = Canvas(2.5)
-    for axes, title in zip(figure.subplots(1, 2), (left, right), strict=True):
+    for axes, title in zip(figure.subplots(1, len(titles), squeeze=False)[0], titles, strict=True):
         chart(axes, title, "iteration")
         grid(axes)
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
-        canvas.plain_numbers(axes.yaxis)
+        plain_numbers(axes.yaxis)
     return figure
 
 
@@ -83,19 +94,19 @@ def _of_sampling(result: SamplingResult) -> Figure:
     else:
         # The first intervals are so wide that they would flatten the rest.
         axes.set_ylim(max(low.min() - 0.1 * (high.max() - low.min()), 0), min(high.max(), 3 * high[-1]) * 1.03 or 1)
-        canvas.plain_numbers(axes.yaxis)
+        plain_numbers(axes.yaxis)
     if counts[-1] > 20 * counts[0] > 0:
         axes.set_xscale("log")
         logarithmic(axes.xaxis, counts[0], counts[-1])
     else:
-        canvas.plain_numbers(axes.xaxis)
+        plain_numbers(axes.xaxis)
     legend(axes, entries)
     return figure
 
 
 def _of_design(result: DesignResult) -> Figure:
-    figure = _by_iteration("Design: objective", "β, as estimated on the way")
-    left, right = figure.axes
+    figure = _by_iteration("Design: objective", *["β, as estimated on the way"] * bool(result.target_betas))
+    left, right = figure.axes[0], figure.axes[-1]
     steps, style = [update.iteration for update in result.history], _style(len(result.history))
     left.plot(steps, [update.objective for update in result.history], style, color=BLUE)
     entries = {}

@@ -7,6 +7,7 @@ from sfem.core.errors import InputError
 from sfem.core.results import Result
 from sfem.reliability import MonteCarloResult, SweepResult
 from sfem.report.figures.canvas import (
+    BAND,
     BLUE,
     RED,
     Canvas,
@@ -18,7 +19,6 @@ from sfem.report.figures.canvas import (
     plain_numbers,
     words,
 )
-from sfem.report.figures.deflection import BAND
 from sfem.report.points import described, one_of
 
 

@@ -12,7 +12,7 @@ from sfem.core.errors import InputError, within
 from sfem.core.values import Positive
 from sfem.fem.body import NodalLayout
 from sfem.problem import Problem
-from sfem.report.figures.canvas import BLUE, GREY, Canvas, chart, grid, legend, picture, plain_numbers
+from sfem.report.figures.canvas import BAND, BLUE, GREY, Canvas, chart, grid, legend, picture, plain_numbers
 from sfem.report.figures.colours import colour_bar
 from sfem.report.figures.labels import Labels
 from sfem.report.figures.scene import VIEW, Scene, View, strokes, unit_vectors
@@ -20,9 +20,7 @@ from sfem.report.figures.structure import load_case
 from sfem.report.figures.supports import Sketch
 from sfem.report.motion import PROBES, Motion, along_members, at_nodes, motion_of
 
-BAND = "#a9cbe8"
 _STDS = 2
-_BAND_TEXT = f"± {_STDS} std"
 # Modes times unknowns that a picture may cost.
 _BUDGET = 1e7
 # The largest displacement on the page, in the scene's units.
@@ -61,7 +59,8 @@ def deflection(problem: Problem, *, case: str | None = None, scale: float | None
     figure = _in_colours(scene, motion, np.linalg.norm(motion.mean, axis=1), spread, points + scale * motion.mean)
     if scene.surface.dimension == 2:
         _band(figure.axes[0], scene, motion, points, scene.outline, scale)
-        strokes(figure.axes[0], scene.flat[scene.outline], GREY, 0.6, 0.6)
+        entries = {"unloaded": strokes(figure.axes[0], scene.flat[scene.outline], GREY, 0.6, 0.6)}
+        legend(figure.axes[0], {**entries, **_band_entry(motion)}, below=True)
     figure.suptitle(title, fontsize=10)
     return figure
 
@@ -73,6 +72,10 @@ def _round_down(number: float) -> float:
 
 def _std_words(motion: Motion) -> str:
     return f"first order, from {PROBES} samples" if motion.is_estimate else "first order"
+
+
+def _band_entry(motion: Motion) -> dict[str, Patch]:
+    return {} if motion.covariance is None else {f"± {_STDS} std ({_std_words(motion)})": Patch(color=BAND)}
 
 
 def _band(axes: Axes, scene: Scene, motion: Motion, points: Floats, pairs: Ints, scale: float) -> None:
@@ -91,7 +94,8 @@ def _band(axes: Axes, scene: Scene, motion: Motion, points: Floats, pairs: Ints,
 
 
 def _of_members(scene: Scene, motion: Motion, points: Floats, pairs: Ints, scale: float, title: str) -> Figure:
-    figure, (axes,) = scene.panels(title, margin=4.0, extra=0.7)
+    figure, (axes,) = scene.panels(title, margin=4.0, extra=0.4)
+    axes.set_axis_off()  # Its numbers would be read as displacements.
     entries = {"unloaded": strokes(axes, scene.flat[scene.surface.shapes], GREY, 0.4 * scene.line_width)}
     moved = scene.project(points + scale * motion.mean)
     sizes = np.linalg.norm(motion.mean, axis=1)
@@ -99,8 +103,7 @@ def _of_members(scene: Scene, motion: Motion, points: Floats, pairs: Ints, scale
     _band(axes, scene, motion, points, pairs, scale)
     if isinstance(scene.layout, NodalLayout):
         Sketch(axes, scene, scene.layout, Labels(axes, scene.unit)).supports()
-    band = {} if motion.covariance is None else {f"{_BAND_TEXT} ({_std_words(motion)})": Patch(color=BAND)}
-    legend(axes, {**entries, **band}, below=True)
+    legend(axes, {**entries, **_band_entry(motion)}, below=True)
     return figure
 
 
@@ -109,6 +112,8 @@ def _in_colours(scene: Scene, motion: Motion, mean: Floats, std: Floats, moved: 
     shown |= {} if motion.covariance is None else {f"Std ({_std_words(motion)})": std}
     figure, panels = scene.panels(*shown, extra=0.3)
     for axes, values in zip(panels, shown.values(), strict=True):
+        if moved is not None:
+            axes.set_axis_off()
         scene.paint(axes, colour_bar(axes, values).to_rgba(values[scene.surface.shapes].mean(axis=1)), moved)
     return figure
 
@@ -121,8 +126,6 @@ def _solution(scene: Scene, motion: Motion, std: Floats) -> Figure:
     chart(axes, "Solution", "x")
     grid(axes)
     plain_numbers(axes.yaxis)
-    entries: dict[str, object] = {"at the mean": axes.plot(x, mean, color=BLUE)[0]}
-    if motion.covariance is not None:
-        entries[f"{_BAND_TEXT} ({_std_words(motion)})"] = axes.fill_between(x, mean - width, mean + width, color=BAND)
-    legend(axes, entries)
+    axes.fill_between(x, mean - width, mean + width, color=BAND)
+    legend(axes, {"at the mean": axes.plot(x, mean, color=BLUE)[0], **_band_entry(motion)})
     return figure

@@ -6,9 +6,8 @@ from matplotlib.figure import Figure
 from sfem.core.arrays import Floats
 from sfem.core.results import Result
 from sfem.problem import Problem
-from sfem.report.figures.canvas import BLUE, INK, RED, Canvas, chart, grid, legend, picture, plain_numbers, words
+from sfem.report.figures.canvas import BAND, BLUE, INK, RED, Canvas, chart, grid, legend, picture, plain_numbers, words
 from sfem.report.figures.colours import colour_bar, paint_values
-from sfem.report.figures.deflection import BAND
 from sfem.report.figures.scene import VIEW, Scene, Stage, View
 from sfem.report.points import as_analysed, nearest_point, on_elements, one_of
 
@@ -23,11 +22,11 @@ def field(problem: Problem, result: Result, *, name: str | None = None, view: Vi
     values, means = np.ravel(point.design_point[name]), space.means[space.rows[name]]
     title = f"{words(name)} at the design point of {words(point.limit_state)}"
     midpoints = space.sites[name].midpoints
-    spans = np.ptp(midpoints, axis=0)
-    if len(values) > 1 and np.count_nonzero(spans > 1e-9 * spans.max()) == 1:
-        return _along_an_axis(problem, name, values, int(spans.argmax()), title)
     scene = Scene(problem, view) if structure is not None and name in structure.rows else None
     stage = scene or Stage(midpoints, view)
+    spans = np.ptp(stage.points, axis=0)
+    if len(values) > 1 and np.count_nonzero(spans > 1e-9 * spans.max()) == 1:
+        return _along_an_axis(problem, name, values, int(spans.argmax()), title)
     figure, (axes,) = stage.panels(title, extra=0.2)
     is_level = np.ptp(means) <= 1e-9 * np.abs(means).max()
     label = f"{words(name)} (mean {means[0]:.6g})" if is_level else words(name)
@@ -36,8 +35,9 @@ def field(problem: Problem, result: Result, *, name: str | None = None, view: Vi
         paint_values(scene, axes, scale, on_elements(structure, name, values))
     else:  # Of a solver's elements only the middles are known.
         order = np.argsort(midpoints @ stage.camera[2])
+        x, y = stage.flat[order].T
         size = float(np.clip(3e4 / len(values), 1, 90))
-        dots = axes.scatter(*stage.flat[order].T, size, scale.to_rgba(values[order]), linewidths=0.003 * size)
+        dots = axes.scatter(x, y, s=size, c=scale.to_rgba(values[order]), linewidths=0.003 * size)
         dots.set(edgecolor=INK, rasterized=len(values) > 1000)
     if measurements := problem.fields[name].measurements:
         places = np.array([np.pad(each.at, (0, 3))[: stage.dimension] for each in measurements])

@@ -18,7 +18,7 @@ class Labels:
 
     def __init__(self, axes: Axes, unit: float) -> None:
         self._axes, self._unit = axes, unit
-        self._wanted: list[tuple[str, Floats, Floats, str]] = []
+        self._wanted: list[tuple[str, Floats, Floats, str, bool]] = []
         self._taken = [np.zeros((0, 2))]
 
     def avoid(self, segments: Floats) -> None:
@@ -28,16 +28,19 @@ class Labels:
             shares = np.linspace(0, 1, int(2.5 * longest / self._unit) + 2)[:, None, None]
             self._taken.append((segments[:, 0] * (1 - shares) + segments[:, 1] * shares).reshape(-1, 2))
 
-    def add(self, text: str, at: Floats, towards: Floats, colour: str) -> None:
-        self._wanted.append((words(text), at, towards, colour))
+    def add(self, text: str, at: Floats, towards: Floats, colour: str, optional: bool = False) -> None:
+        """An `optional` label is left out where there is no room for it."""
+        self._wanted.append((words(text, 40), at, towards, colour, optional))
 
     def place(self) -> None:
         taken = np.vstack(self._taken)
-        for text, at, towards, colour in self._wanted:
+        for text, at, towards, colour, optional in self._wanted:
             half = _LETTER * (len(text), 1) * self._unit / 2
             centres = at + 0.55 * self._unit * _AROUND + half * np.round(_AROUND)
             crossings = (np.abs(taken - centres[:, None]) < half + 0.1 * self._unit).all(axis=2).sum(axis=1)
             best = int(np.argmin(np.minimum(crossings, 1) * 4 + 0.05 * crossings - _AROUND @ towards))
+            if optional and crossings[best]:
+                continue
             right, up = np.round(_AROUND[best]).astype(int)
             self._axes.annotate(
                 text,
@@ -50,6 +53,7 @@ class Labels:
                 fontsize=SMALL,
                 annotation_clip=False,
                 zorder=6,
+                bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5} if crossings[best] else None,
             )
             self._axes.update_datalim([centres[best] - half, centres[best] + half])
             across = np.linspace(-1, 1, len(text) + 2)[:, None, None] * (1, 0) + np.array([[0, -0.7], [0, 0.7]])

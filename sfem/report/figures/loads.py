@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 
-from sfem.core.arrays import Floats, Ints
+from sfem.core.arrays import Bools, Floats, Ints
 from sfem.expression import evaluate
 from sfem.fem import Load
 from sfem.fem.body import NodalLayout
@@ -15,7 +16,7 @@ from sfem.fem.frame.layout import FrameLayout
 from sfem.problem import Problem
 from sfem.report.figures.canvas import AMBER, RED
 from sfem.report.figures.labels import Labels
-from sfem.report.figures.scene import Scene, strokes, thinned, unit_vectors
+from sfem.report.figures.scene import FAINT, Scene, strokes, thinned, unit_vectors
 from sfem.report.figures.supports import quantity_text
 from sfem.report.points import means_of
 
@@ -27,11 +28,15 @@ _UP = np.array([0.0, 1.0])
 
 
 class _Arrows(NamedTuple):
-    """On the page. `joined` arrows have a line through their tails, as a distributed load does."""
+    """On the page. `joined` arrows have a line through their tails, as a distributed load does.
+
+    `is_behind` marks those on the far side of a solid.
+    """
 
     tails: Floats
     tips: Floats
     joined: bool = False
+    is_behind: Bools | bool = False
 
 
 class LoadSketch:
@@ -43,12 +48,14 @@ class LoadSketch:
 
     def draw(self, loads: list[Load]) -> list[str]:
         """Returns words for the loads that act all over the body, which get no arrow."""
-        notes, labelled = [], set()
+        notes: list[str] = []
+        labelled: set[str] = set()
         drawn: dict[str, list[_Arrows]] = {RED: [], AMBER: []}
         is_crowded = sum(len(load.values) for load in loads) > _MOST_LABELS
         for load in loads:
             for key, quantity in load.values.items():
                 text, colour = f"{key} = {quantity_text(quantity)}", AMBER if key[0] in "ur" else RED
+                text += "" if load.axes == "global" else f" ({load.axes})"
                 if load.gravity:
                     notes.append(f"gravity = ({', '.join(map(quantity_text, quantity))})")
                 elif load.region or key.startswith(("temperature", "gradient")):
@@ -64,17 +71,22 @@ class LoadSketch:
         return notes
 
     def _label(self, text: str, arrows: _Arrows, colour: str) -> None:
-        tail, tip = arrows.tails[len(arrows.tails) // 2], arrows.tips[len(arrows.tips) // 2]
+        # On a solid, an arrow in the middle of a face would put its label on the body.
+        is_on_solid = self._scene.surface.dimension == 3
+        index = np.maximum(arrows.tails, arrows.tips)[:, 1].argmax() if is_on_solid else len(arrows.tails) // 2
+        tail, tip = arrows.tails[index], arrows.tips[index]
         gaps = [np.linalg.norm(self._scene.flat - end, axis=1).min() for end in (tail, tip)]
-        outer, inner = (tail, tip) if arrows.joined or gaps[0] >= gaps[1] else (tip, tail)
+        is_tail = tail[1] > tip[1] if is_on_solid else arrows.joined or gaps[0] >= gaps[1]
+        outer, inner = (tail, tip) if is_tail else (tip, tail)
         self._labels.add(text, outer, unit_vectors(unit_vectors(outer - inner) + 0.6 * _UP), colour)
 
     def _plot(self, arrows: list[_Arrows], colour: str) -> None:
         tails, tips = (np.vstack([each[part] for each in arrows]) for part in (0, 1))
+        is_behind = np.concatenate([np.broadcast_to(each.is_behind, len(each.tails)) for each in arrows])
         self._axes.quiver(
             *tails.T,
             *(tips - tails).T,
-            color=colour,
+            color=to_rgba_array([colour] * len(tails), np.where(is_behind, FAINT, 1.0)),
             angles="xy",
             scale_units="xy",
             scale=1,
@@ -137,10 +149,17 @@ class LoadSketch:
         centres = np.vstack(
             [np.einsum("fn,fnd->fd", p.areas / p.areas.sum(axis=1)[:, None], scene.points[p.nodes]) for p in parts]
         )
-        shown = thinned(centres, _SPACING * scene.unit * (scene.dimension - 1))
+        # A coarse facet gets arrows towards its nodes too.
+        on_facet = [np.abs(p.areas) > 1e-9 * p.areas.sum(axis=1, keepdims=True) for p in parts]
+        nodes = np.concatenate([part.nodes[mask] for part, mask in zip(parts, on_facet, strict=True)])
+        facets = np.repeat(np.arange(len(centres)), np.concatenate([mask.sum(axis=1) for mask in on_facet]))
+        places = np.vstack([centres, (centres[facets] + 2 * scene.points[nodes]) / 3])
+        chosen = thinned(places, _SPACING * scene.unit * (0.8 if scene.dimension == 2 else 1.6))
+        shown = np.r_[np.arange(len(centres)), facets][chosen]
         directions = -normals[shown] if axis is None else np.tile(np.eye(scene.dimension)[axis], (len(shown), 1))
         vectors = _SPREAD_ARROW * sign * scene.project(directions)
-        return self._acting(scene.project(centres[shown]), vectors, unit_vectors(scene.project(normals[shown])))
+        arrows = self._acting(scene.project(places[chosen]), vectors, unit_vectors(scene.project(normals[shown])))
+        return arrows._replace(is_behind=normals[shown] @ scene.camera[2] < 0)
 
     def _on_member(self, layout: FrameLayout, run: Ints, load: Load, axis: int, values: Floats) -> _Arrows:
         scene, is_spread = self._scene, load.at is None

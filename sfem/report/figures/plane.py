@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Patch
+from matplotlib.patches import Patch
 
 from sfem.core.arrays import Floats
 from sfem.core.checking import validate
@@ -65,7 +65,8 @@ def limit_state(problem: Problem, result: Result, *, points: int | None = None) 
     entries = _domains(axes, x, y, values)
     along = (basis @ nearest.alpha)[::-1] * (-1, 1)
     entries["FORM's tangent"] = axes.axline(places[0], places[0] + along, color=BLUE, linestyle="--", linewidth=1)
-    entries[f"distance {distance:.4g}"] = axes.add_patch(Circle((0, 0), distance, fill=False, color=GREY, ls=":"))
+    turns = np.linspace(0, 2 * np.pi, 181)
+    entries[f"|u| = {distance:.4g}"] = axes.plot(distance * np.cos(turns), distance * np.sin(turns), ":", color=GREY)[0]
     axes.plot([0, places[0, 0]], [0, places[0, 1]], "+-", color=INK, linewidth=0.8, markersize=8, markevery=[0])
     entries["design point"] = axes.plot(*places.T, "o", color=INK, markersize=5)[0]
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), aspect="equal")
@@ -91,14 +92,14 @@ def _second_direction(function: LimitState, found: tuple[FormResult, ...]) -> Fl
     alpha, u = found[0].alpha, found[0].standard_point
 
     def across(directions: Floats) -> Floats:
-        return directions - np.outer(directions @ alpha, alpha)
+        return np.asarray(directions - np.outer(directions @ alpha, alpha))
 
     # Failing the rest, the plane holds the axis of the most important coordinate that is not alpha itself.
     axis = np.zeros((1, len(u)))
     axis[0, np.argmax(np.where(np.abs(alpha) < 0.99, np.abs(alpha), -1))] = 1
     candidates = [row for row in across(np.array([point.alpha for point in found])) if np.linalg.norm(row) > 0.1]
     if not candidates and function.has_hessian:
-        trials = np.random.default_rng(0).standard_normal((min(_TRIAL_DIRECTIONS, len(u) - 1), len(u)))
+        trials: Floats = np.random.default_rng(0).standard_normal((min(_TRIAL_DIRECTIONS, len(u) - 1), len(u)))
         for _ in range(3):  # subspace iteration on the Hessian within the tangent plane
             span = np.linalg.qr(np.vstack([alpha, trials]).T)[0].T[1:]
             trials = across(np.nan_to_num(function.hessian_product(u, span), posinf=0, neginf=0))
@@ -114,8 +115,8 @@ def _axis_words(function: LimitState, direction: Floats) -> str:
     owners = [name for name, columns in function.space.dimensions.items() if direction[columns].any()]
     if len(owners) == 1 and np.count_nonzero(direction) == 1:
         return f"u of {words(owners[0])}"
-    weights = {name: float((direction[function.space.dimensions[name]] ** 2).sum()) for name in owners}
-    leading = sorted(owners, key=lambda name: -weights[name])[:3]
+    weights = function.space.importance(direction)
+    leading = sorted(weights, key=lambda name: -weights[name])[:3]
     return "u along " + ", ".join(f"{words(n, 12)} {weights[n]:.0%}" for n in leading if weights[n] >= 0.005)
 
 

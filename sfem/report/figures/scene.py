@@ -20,11 +20,12 @@ from sfem.report.points import structure_of
 
 View = tuple[float, float]
 # Azimuth and elevation, in degrees. Neither a diagonal nor a multiple of 30, along which members would hide others.
-VIEW: View = (-62.0, 21.0)
+VIEW: View = (-56.0, 23.0)
 
 # With more shapes than these, their edges would hide their colour, and a vector file would grow large.
 _MOST_EDGED = 6000
 _MOST_AS_VECTORS = 1000
+FAINT = 0.3
 _LIGHT = np.array([-0.3, 0.6, 0.74])
 
 
@@ -56,10 +57,13 @@ class Stage:
     def panels(self, *titles: str, margin: float = 2.0, extra: float = 0.8) -> tuple[Canvas, list[Axes]]:
         """Side by side, or above each other for a wide model. `margin` is in units, and `extra` in inches."""
         width, height = self.spans + 2 * margin * self.unit
-        rows, columns = (len(titles), 1) if width > 2.2 * height else (1, len(titles))
-        inches = min((WIDTH / columns - 1) * height / width, 4.0)
+        columns = 1 if len(titles) == 1 or width > (1.6 if len(titles) == 2 else 4) * height else 2
+        rows = -(-len(titles) // columns)
+        inches = min((WIDTH / columns - 1) * height / width, 3.5 if rows == 1 else 2.2)
         figure = Canvas(rows * (max(inches, 1.0) + 0.55) + extra)
         panels = list(figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel())
+        if len(panels) > len(titles):
+            panels.pop().remove()
         for axes, title in zip(panels, titles, strict=True):
             chart(axes, title)
             axes.set_aspect("equal")
@@ -103,8 +107,26 @@ class Scene(Stage):
             start += len(cells)
         return unit_vectors(np.where(np.linalg.norm(sums, axis=1, keepdims=True) > 0.05 * counts[:, None], sums, 0.0))
 
-    def paint(self, axes: Axes, colours: Any, moved: Floats | None = None, widths: Any = 2.0) -> None:
-        """One colour, or one for each of the surface's shapes. `moved` are other places of the points."""
+    def dots(self, axes: Axes, points: Ints, marker: str, colour: str) -> Any:
+        """Marks some points. Those on the far side of a solid are faint."""
+        is_seen = np.ones(len(points), dtype=bool)
+        if self.surface.dimension == 3:
+            corners = self.points[self.surface.shapes]
+            normals = _normals(corners)
+            sides = np.sign((normals * (corners.mean(axis=1) - self._centres[self.surface.elements])).sum(axis=1))
+            is_seen = np.isin(points, self.surface.shapes[sides * (normals @ self.camera[2]) > 0])
+        for shown, alpha in ((~is_seen, FAINT), (is_seen, 1.0)):
+            (dots,) = axes.plot(*self.flat[points[shown]].T, marker, color=colour, alpha=alpha, markeredgewidth=0)
+            dots.set(markersize=7 if marker == "^" else 4, rasterized=len(points) > _MOST_AS_VECTORS)
+        return dots
+
+    def paint(
+        self, axes: Axes, colours: Any, moved: Floats | None = None, widths: Any = 2.0, square: bool = False
+    ) -> None:
+        """One colour, or one for each of the surface's shapes. `moved` are other places of the points.
+
+        Lines that end `square` do not cover their neighbours' colours.
+        """
         corners = (self.points if moved is None else moved)[self.surface.shapes]
         count = len(corners)
         colours = np.array(np.broadcast_to(to_rgba_array(colours), (count, 4)))
@@ -114,14 +136,13 @@ class Scene(Stage):
                 list(self.project(corners[order])),
                 colors=colours[order],
                 linewidths=np.broadcast_to(widths, count)[order],
-                capstyle="round",
+                capstyle="butt" if square else "round",
             )
             lines.set_rasterized(count > _MOST_AS_VECTORS)
             axes.add_collection(lines)
         else:
             if self.dimension == 3:
-                normals = unit_vectors(np.cross(corners, np.roll(corners, -1, axis=1)).sum(axis=1))
-                colours[:, :3] *= 0.78 + 0.22 * np.abs(normals @ self.camera.T @ _LIGHT)[:, None]
+                colours[:, :3] *= 0.84 + 0.16 * np.abs(_normals(corners) @ self.camera.T @ _LIGHT)[:, None]
             edges = colours * (0.8, 0.8, 0.8, 1.0) if count <= _MOST_EDGED else colours
             faces = PolyCollection(
                 self.project(corners[order]),  # type: ignore[arg-type]
@@ -156,14 +177,23 @@ def strokes(axes: Axes, lines: Any, colour: str, width: float, order: float = 2.
     return drawn
 
 
+def _normals(corners: Floats) -> Floats:
+    return unit_vectors(np.cross(corners, np.roll(corners, -1, axis=1)).sum(axis=1))
+
+
 def unit_vectors(vectors: Floats) -> Floats:
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(lengths > 0, lengths, 1.0)  # type: ignore[no-any-return]
+    return vectors / np.where(lengths > 0, lengths, 1.0)
 
 
 def thinned(points: Floats, spacing: float) -> Ints:
-    """One of the points in each cell of a grid, so that symbols do not pile up."""
-    return np.unique(np.round((points - points.min(axis=0)) / spacing), axis=0, return_index=True)[1]
+    """Some of the points, no two nearer than `spacing`, so that symbols do not pile up."""
+    left = np.unique(np.round((points - points.min(axis=0)) * 4 / spacing), axis=0, return_index=True)[1]
+    kept = []
+    while left.size:
+        kept.append(left[0])
+        left = left[np.linalg.norm(points[left] - points[left[0]], axis=1) >= spacing]
+    return np.array(kept)
 
 
 def _upward(problem: Problem) -> int:

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from sfem.fem.body import NodalLayout
 from sfem.fem.frame.layout import FrameLayout
 from sfem.problem import Problem
-from sfem.report.figures.canvas import BLUE, GREY, INK, legend, picture, words
+from sfem.report.figures.canvas import BLUE, GREEN, GREY, INK, legend, picture, words
 from sfem.report.figures.labels import Labels
 from sfem.report.figures.loads import LoadSketch
 from sfem.report.figures.scene import VIEW, Scene, View, unit_vectors
@@ -57,8 +57,7 @@ def structure(problem: Problem, *, case: str | None = None, view: View = VIEW) -
         held = abs(structure_of(problem).analysis.statics.basis).sum(axis=1) == 0
         fixed = np.any([held[dofs] for dofs in layout.nodal_dofs().values()], axis=0)
         if fixed.any():
-            (dots,) = axes.plot(*scene.flat[fixed].T, "o", color=BLUE, markersize=2.5, rasterized=fixed.sum() > 1000)
-            legend(axes, {"prescribed value": dots}, below=True)
+            legend(axes, {"prescribed value": scene.dots(axes, np.flatnonzero(fixed), "o", GREEN)}, below=True)
     labels.place()
     return figure
 
@@ -83,8 +82,10 @@ def _name_parts(axes: Axes, scene: Scene, layout: FrameLayout, labels: Labels) -
             node = layout.nodes.one(name)
             labels.add(name, scene.flat[node], scene.outward[node], BLUE)
     named = [(member.label, elements) for member, elements, _ in layout.parts if member.name or member.group]
-    for name, elements in named if len(named) <= _MOST_NAMES else ():
+    for name, elements in named if len(named) <= _MOST_NAMES / (scene.dimension - 1) else ():
         run = layout.runs(elements)[0]
         index, position = layout.locate(run, 0.5)
         middle = scene.project(layout.points(run[[index]], np.array([position])))[0]
-        labels.add(name, middle, unit_vectors(scene.flat.mean(axis=0) - middle - (0, 0.1 * scene.unit)), GREY)
+        labels.add(
+            name, middle, unit_vectors(scene.flat.mean(axis=0) - middle - (0, 0.1 * scene.unit)), GREY, optional=True
+        )

@@ -58,7 +58,7 @@ class Sketch:
         return _DOWN if not direction.any() else direction if lean > 0 else -direction
 
     def _shown(self, name: str) -> list[int]:
-        nodes, spacing = self._nodes.named(name), (1.2 if self._model.is_continuum else 0.5) * self._scene.unit
+        nodes, spacing = self._nodes.named(name), (1.0 if self._model.is_continuum else 0.5) * self._scene.unit
         return list(nodes[thinned(self._scene.points[nodes], spacing * (self._scene.dimension - 1))])
 
     def supports(self) -> None:
@@ -67,6 +67,14 @@ class Sketch:
             held, nodes = set(support.directions(self._model.directions)), self._shown(name)
             frame = _frame_of(support)[:, : self._scene.dimension]
             vectors = [frame[axis] for axis, direction in enumerate(TRANSLATIONS) if direction in held]
+            if self._model.type == "solid":
+                self._scene.dots(self._axes, np.array(nodes), "^", GREEN)
+                outermost = max(
+                    nodes, key=lambda node: np.linalg.norm(self._scene.flat[node] - self._scene.flat.mean(0))
+                )
+                text = f"{name}: {' '.join(support.fixed)}"
+                self._labels.add(text, self._scene.flat[outermost], self._scene.outward[outermost], GREEN)
+                continue
             for node in nodes:
                 at = self._scene.flat[node]
                 if self._model.is_continuum:
@@ -76,12 +84,10 @@ class Sketch:
                     symbols.append((symbol, at, away))
             is_plain = support.fixed in (("fixed",), ("pinned",))
             if self._scene.dimension == 3 and not is_plain and len(self._model.supports) <= _MOST_LABELLED:
-                self._labels.add(" ".join(support.fixed), self._scene.flat[nodes[0]] + self._below, _DOWN, GREEN)
+                self._labels.add(
+                    " ".join(support.fixed), self._scene.flat[nodes[0]] + 1.4 * self._scene.unit * _DOWN, _DOWN, GREEN
+                )
         self._draw(symbols, GREEN)
-
-    @property
-    def _below(self) -> Floats:
-        return 1.4 * self._scene.unit * _DOWN
 
     def _of_frame(self, node: int, vectors: list[Floats], holds_turning: bool) -> tuple[Symbol, Floats]:
         outward = self._scene.outward[node]
@@ -91,7 +97,7 @@ class Sketch:
             upright = max(vectors, key=lambda vector: abs(self._scene.project(vector)[1]))
             return _GUIDED if holds_turning else _ROLLER, self._away(node, upright)
         if not holds_turning:
-            return _PINNED, -_DOWN if outward[1] > 0.9 else _DOWN
+            return _PINNED, -_DOWN if outward[1] > 0.9 and self._scene.dimension == 2 else _DOWN
         is_sideways = abs(outward[0]) > 0.9
         return _FIXED, np.array([np.sign(outward[0]), 0.0]) if is_sideways else -_DOWN if outward[1] > 0.4 else _DOWN
 
@@ -116,7 +122,7 @@ class Sketch:
     def masses(self) -> None:
         for index, mass in enumerate(self._model.masses):
             places = self._scene.flat[[node for name in mass.node for node in self._shown(name)]]
-            self._axes.plot(*places.T, "o", color=PURPLE, markersize=9, zorder=3)
+            self._axes.plot(*places.T, "o", color=PURPLE, markersize=8, zorder=3)
             if index < _MOST_LABELLED:
                 self._labels.add(f"mass = {quantity_text(mass.mass)}", places[0], _DOWN, PURPLE)
 

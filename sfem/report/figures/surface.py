@@ -41,7 +41,7 @@ class Surface:
         """The pairs of points on a plane mesh's boundary."""
         sides = np.stack([self.shapes, np.roll(self.shapes, -1, axis=1)], axis=2).reshape(-1, 2)
         sides = sides[sides[:, 0] != sides[:, 1]]
-        return sides[_stand_once(sides)]
+        return np.take(sides, _stand_once(sides), axis=0)
 
 
 def _ring(kind: str, corners: list[int]) -> list[int]:
@@ -59,4 +59,4 @@ def _stand_once(rows: Ints) -> Ints:
     keys.sort(axis=1)
     order = np.lexsort(keys.T)
     same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
-    return order[~(np.r_[same, False] | np.r_[False, same])]
+    return np.compress(~(np.r_[same, False] | np.r_[False, same]), order)

@@ -1,10 +1,12 @@
-"""A design before and after, and the layout that it leaves."""
+"""A design before and after."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from sfem.core.arrays import Floats
 from sfem.core.errors import InputError
 from sfem.core.results import Result
+from sfem.design.layout.method import TopologyResult
 from sfem.design.results import DesignResult
 from sfem.problem import Problem
 from sfem.report.figures.canvas import BLUE, GREY, PALE, SMALL, Canvas, chart, legend, picture, words
@@ -14,13 +16,7 @@ from sfem.report.points import described, on_elements, one_of, structure_of
 
 _MOST_BARS = 20
 # The widest member, as a multiple of the scene's plain line.
-_WIDEST = 4.5
-
-
-def _checked(result: Result) -> DesignResult:
-    if not isinstance(result, DesignResult):
-        raise InputError(f"expected the result of a design method, got {described(result)}", "result")
-    return result
+_WIDEST = 4.0
 
 
 @picture
@@ -29,7 +25,8 @@ def sections(problem: Problem, result: Result, *, name: str | None = None, view:
 
     For a plain parameter it shows all the variables that have a single value, as bars.
     """
-    result = _checked(result)
+    if not isinstance(result, DesignResult) or isinstance(result, TopologyResult):
+        raise InputError(f"expected the result of synthesis or rbdo, got {described(result)}", "result")
     name = one_of("design variable", name, result.design, "name")
     if np.size(result.design[name]) == 1:
         return _as_bars(result)
@@ -55,7 +52,7 @@ def sections(problem: Problem, result: Result, *, name: str | None = None, view:
     return figure
 
 
-def _range(values: np.ndarray) -> tuple[float, float]:
+def _range(values: Floats) -> tuple[float, float]:
     return float(np.nanmin(values)), float(np.nanmax(values))
 
 

@@ -1,0 +1,50 @@
+"""The members that a topology optimisation kept."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sfem.core.errors import InputError
+from sfem.core.results import Result
+from sfem.design.layout.method import TopologyResult
+from sfem.fem.frame.layout import FrameLayout
+from sfem.problem import Problem
+from sfem.report.figures.canvas import INK, PALE, SMALL, picture, words
+from sfem.report.figures.labels import Labels
+from sfem.report.figures.scene import VIEW, Scene, View, strokes
+from sfem.report.figures.structure import furnish, load_case
+from sfem.report.points import areas_on_elements, described
+
+# In points.
+_WIDEST, _THINNEST = 7.0, 0.5
+
+
+@picture
+def layout(problem: Problem, result: Result | Mapping[str, Result], *, view: View = VIEW) -> Figure:
+    """The optimised layout on its ground structure, which is `problem`'s model. Widths go with the root of the area.
+
+    Several results, given by their titles, are drawn beside each other to one scale.
+    """
+    given = dict(result) if isinstance(result, Mapping) and result else {"Layout": result}
+    scene, areas, titles = Scene(problem, view), [], []
+    for title, each in given.items():
+        if not isinstance(each, TopologyResult):
+            raise InputError(f"expected the result of topology, got {described(each)}", "result")
+        areas.append(areas_on_elements(problem, each))
+        titles.append(f"{words(str(title))}\n{len(each.members)} members, volume {each.volume:.4g}")
+    assert isinstance(scene.layout, FrameLayout)
+    figure, panels = scene.panels(*titles, margin=3.0, extra=0.5)
+    largest, widest = np.max(areas), _WIDEST / min(len(panels), 2) ** 0.7
+    for axes, area in zip(panels, areas, strict=True):
+        strokes(axes, scene.flat[scene.surface.shapes], PALE, 0.4, 0.5)
+        widths = np.where(area > 0, np.maximum(widest * np.sqrt(area / largest), _THINNEST), 0.0)
+        scene.paint(axes, INK, widths=widths)
+        labels = Labels(axes, scene.unit)
+        furnish(axes, scene, scene.layout, labels, problem, load_case(problem, None)[0])
+        if len(panels) == 1:
+            labels.place()
+        else:
+            axes.set_axis_off()
+    figure.supxlabel(f"Widths go with the root of the area, which is at most {largest:.4g}", fontsize=SMALL)
+    return figure
