@@ -84,6 +84,7 @@ class _Strategy:
         self._generator = np.random.default_rng(run.seed)
         self._record = Record(Margin(limit_state))
         self._is_wide = limit_state.dimension > FEW_DIMENSIONS
+        self._probe_failed = False
         self.steps: list[Step] = []
 
     def estimate(self) -> tuple[Estimate, int]:
@@ -148,7 +149,7 @@ class _Strategy:
             failed = probe(self._record, beta, self._generator)
             if len(failed) or self._run.remaining < 3 * probe_count(self._record.dimension):
                 break
-        strays = outside(regions, failed)
+        strays, self._probe_failed = outside(regions, failed), bool(len(failed))
         regions, accounted = follow_up(self._record, regions, strays, self._run.remaining // 3)
         self._note("probes", f"{len(failed)} distant points failed, {len(strays)} of them outside the known regions")
         # A failed origin says that design points do not describe the problem.
@@ -193,6 +194,8 @@ class _Strategy:
         simulation = self._simulation()
         size = max(self._run.samples or min(_SUBSET_SAMPLES, self._run.remaining // 8), _SMALLEST_SUBSET)
         estimate = simulation.repeat(size)
+        if estimate.is_bound and self._probe_failed:
+            self._run.doubts.append("distant probes did fail, so there is a failure region that no sample reached")
         if rough_pf > 2 * estimate.interval[1]:
             self._run.doubts.append(
                 f"a short run of importance sampling gave about {rough_pf:.2g}, so subset simulation may have missed "

@@ -131,6 +131,7 @@ class Simulation:
             if self._run.remaining < size - len(chosen):
                 if self.runs:
                     return False
+                self._run.cut_short = True
                 self._run.doubts.append("the budget ended before the last level; raise max_evaluations")
                 break
             probability *= len(chosen) / size

@@ -14,7 +14,8 @@ from sfem.core.errors import AnalysisError
 from sfem.core.values import AnyCase
 from sfem.expression import Memo
 from sfem.problem import Evaluator, LimitState
-from sfem.reliability.search import NotFound, find_design_point, find_design_points
+from sfem.reliability.search import NotFound, find_design_points
+from sfem.reliability.series_index import find_series_index
 from sfem.reliability.systems.joint import find_joint_point
 
 Search = Annotated[Literal["global", "local"], AnyCase()]
@@ -135,7 +136,10 @@ _Found = tuple[list[tuple[float, Floats]], list[str]]
 
 
 def _of_one(limit_state: LimitState, search: Search, seed: int) -> _Found:
-    points = find_design_points(limit_state, seed=seed) if search == "global" else [find_design_point(limit_state)]
+    if search == "global":
+        points = find_design_points(limit_state, seed=seed)
+    else:
+        points = [branch.point for branch in find_series_index(limit_state).branches]
     return [(point.beta, point.alpha) for point in points], [doubt for point in points for doubt in point.warnings]
 
 

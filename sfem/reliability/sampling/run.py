@@ -84,6 +84,7 @@ class Run:
         self.budget = max_evaluations or (default_budget if samples is None else 2**62)
         self.history: list[Checkpoint] = []
         self.doubts: list[str] = []
+        self.cut_short = False  # in the middle of its samples
 
     @property
     def remaining(self) -> int:
@@ -120,7 +121,7 @@ class Run:
             "interval": estimate.interval,
             "is_upper_bound": estimate.is_bound,
             "pf_bounds": None if estimate.defined_pf is None else (estimate.defined_pf, estimate.pf),
-            "converged": converged,
+            "converged": converged and not self.cut_short,
             "samples": samples,
             "evaluations": self.evaluator.counts.evaluations,
             "gradients": self.evaluator.counts.gradients,

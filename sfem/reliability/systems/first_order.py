@@ -11,12 +11,14 @@ from scipy.special import ndtr, ndtri
 from sfem.core.arrays import Floats
 from sfem.core.errors import AnalysisError, InputError, unknown
 from sfem.core.results import Result, Table
-from sfem.core.values import AnyCase, Count, Gradient, Positive
+from sfem.core.values import AnyCase, Count, Gradient, Probability
 from sfem.problem import Evaluator, Problem, System, analysis
-from sfem.reliability.search import DesignPoint, NotFound, find_design_point
+from sfem.reliability.search import MAX_ITERATIONS, BranchPoint, NotFound
+from sfem.reliability.series_index import SeriesIndex, find_series_index
 from sfem.reliability.systems.joint import find_joint_point
 from sfem.reliability.systems.polyhedra import Polyhedron, union_probability
 
+_MOST_COMBINATIONS = 16
 _NEGLIGIBLE = 1e-9  # of the likeliest cut set's probability
 
 
@@ -71,8 +73,8 @@ def system_form(
     *,
     limit_state: str | None = None,
     linearisation: Annotated[Literal["joint", "separate"], AnyCase()] = "joint",
-    max_iterations: Count = 100,
-    tolerance: Positive | None = None,
+    max_iterations: Count = MAX_ITERATIONS,
+    tolerance: Probability | None = None,
     gradient: Gradient = "exact",
 ) -> SystemFormResult:
     """The first-order failure probability of the system named by `limit_state`, with bounds.
@@ -82,28 +84,28 @@ def system_form(
     name, system = _choose_system(problem, limit_state)
     evaluator = Evaluator(problem, exact=gradient == "exact")
     cuts = system.minimal_cut_sets
-    points: dict[str, DesignPoint] = {}
+    indices: dict[str, SeriesIndex] = {}
     for member in dict.fromkeys(itertools.chain(*cuts)):
         function = evaluator.limit_state(member)
         try:
-            points[member] = find_design_point(function, max_iterations=max_iterations, tolerance=tolerance)
+            indices[member] = find_series_index(function, max_iterations=max_iterations, tolerance=tolerance)
         except NotFound as error:
             cause = f"component {member}: {error}. failure_probability can sample the system without this point"
             raise AnalysisError(cause, error.partial) from error
-    doubts = [f"component {member}: {doubt}" for member, point in points.items() for doubt in point.warnings]
+    doubts = [f"component {member}: {doubt}" for member, index in indices.items() for doubt in index.warnings]
 
-    polyhedra = []
+    of_cuts = []
     for cut in cuts:
-        polyhedron = Polyhedron(np.array([points[m].beta for m in cut]), np.array([points[m].alpha for m in cut]))
-        if len(cut) > 1 and linearisation == "joint" and polyhedron.betas.max() > 0:
-            members = [evaluator.limit_state(member) for member in cut]
-            start = points[cut[polyhedron.betas.argmax()]].u
-            try:
-                polyhedron = find_joint_point(members, start=start, max_iterations=max_iterations).linearised
-            except NotFound as error:
-                doubts.append(f"{error}. Each is linearised at its own design point; check the result by sampling")
-        polyhedra.append(polyhedron)
+        # A largest stress is itself a series of smooth pieces, and any one piece of each member fails the cut set.
+        most = None if len(cut) == 1 else max(int(_MOST_COMBINATIONS ** (1 / len(cut))), 1)
+        if most is not None and any(len(indices[member].branches) > most for member in cut):
+            doubts.append(f"only the {most} nearest pieces of each of {', '.join(cut)} are combined; check by sampling")
+        combinations = itertools.product(*(indices[member].branches[:most] for member in cut))
+        of_cuts.append(
+            [_linearised(pieces, linearisation == "joint", max_iterations, doubts) for pieces in combinations]
+        )
 
+    polyhedra = list(itertools.chain(*of_cuts))
     chances = np.array([polyhedron.probability() for polyhedron in polyhedra])
     if not chances.any():
         raise AnalysisError(
@@ -112,7 +114,8 @@ def system_form(
         )
     simple, ditlevsen = _bounds(polyhedra, chances)
     pf = float(np.clip(union_probability(polyhedra), *ditlevsen))
-    alphas = np.array([point.alpha for point in points.values()])
+    alphas = np.array([index.alphas[0] for index in indices.values()])
+    of_each = map(union_probability, of_cuts)
     return SystemFormResult(
         limit_state=name,
         beta=float(-ndtri(pf)),
@@ -120,15 +123,26 @@ def system_form(
         simple_bounds=simple,
         ditlevsen_bounds=ditlevsen,
         components={
-            member: Component(point.beta, float(ndtr(-point.beta)), problem.space.importance(point.alpha))
-            for member, point in points.items()
+            member: Component(index.beta, float(ndtr(-index.beta)), problem.space.importance(index.alphas[0]))
+            for member, index in indices.items()
         },
         correlation=np.clip(alphas @ alphas.T, -1, 1),
-        cut_sets=tuple(CutSet(cut, float(-ndtri(p)), float(p)) for cut, p in zip(cuts, chances, strict=True)),
+        cut_sets=tuple(CutSet(cut, float(-ndtri(p)), float(p)) for cut, p in zip(cuts, of_each, strict=True)),
         evaluations=evaluator.counts.evaluations,
         gradients=evaluator.counts.gradients,
         warnings=tuple(doubts),
     )
+
+
+def _linearised(pieces: Sequence[BranchPoint], jointly: bool, max_iterations: int, doubts: list[str]) -> Polyhedron:
+    separate = Polyhedron(np.array([p.point.beta for p in pieces]), np.array([p.point.alpha for p in pieces]))
+    if jointly and len(pieces) > 1 and separate.betas.max() > 0:
+        members, start = [piece.limit_state for piece in pieces], pieces[separate.betas.argmax()].point.u
+        try:
+            return find_joint_point(members, start=start, max_iterations=max_iterations).linearised
+        except NotFound as error:
+            doubts.append(f"{error}. Each is linearised at its own design point; check the result by sampling")
+    return separate
 
 
 def _choose_system(problem: Problem, name: str | None) -> tuple[str, System]:

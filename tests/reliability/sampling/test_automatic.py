@@ -3,6 +3,7 @@ import pytest
 
 import sfem
 from sfem.reliability.sampling import regions, surrogate
+from sfem.reliability.search import find_design_point
 from tests.reliability.sampling import problems
 from tests.reliability.sampling.problems import agrees, normals, tail
 
@@ -34,7 +35,7 @@ def test_problems_that_mislead_simpler_methods(name):
 
 @pytest.mark.parametrize("dimension", [2, 8, 30])
 def test_probes_find_a_region_that_the_search_missed(monkeypatch, dimension):
-    monkeypatch.setattr(regions, "find_design_points", lambda function, seed: [regions.find_design_point(function)])
+    monkeypatch.setattr(regions, "find_design_points", lambda function, seed: [find_design_point(function)])
     case = problems.deceptive(dimension)
     assert agrees(sfem.failure_probability(case.problem(), target_cov=0.1, seed=1), case.pf)
 

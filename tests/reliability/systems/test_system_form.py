@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import sfem
-from tests.reliability.sampling.problems import expectation, normals, tail
+from tests.reliability.sampling.problems import agrees, expectation, normals, tail
 
 
 def system_of(components, count, **kind):
@@ -53,3 +53,27 @@ def test_it_needs_a_system():
         sfem.system_form(sfem.Problem(normals(1), "1 - x1"))
     with pytest.raises(sfem.InputError, match="unknown system 'a'"):
         sfem.system_form(system_of({"a": "1 - x1"}, 1, series="a"), limit_state="a")
+
+
+def test_a_largest_stress_counts_with_all_its_pieces():
+    """Two separate cantilevers of unit length and section modulus, so that each root stress is its own load."""
+    bar = {"E": 1, "section": sfem.Section("rectangle", b=6, h=1)}
+    model = sfem.Model(
+        "frame2d",
+        nodes={"a": (-1, 0), "root": (0, 0), "b": (1, 0)},
+        members=[sfem.Member(("root", "a"), **bar), sfem.Member(("root", "b"), **bar)],
+        supports={"root": "fixed"},
+        loads=[sfem.Load(node="a", fy="10 + x1"), sfem.Load(node="b", fy="10 + x2")],
+    )
+    problem = sfem.Problem(
+        normals(3),
+        {"yields": "12 - stress", "unguarded": "1 - x3"},
+        model=model,
+        responses={"stress": sfem.Response("largest_stress")},
+        systems={"s": sfem.System(parallel=["yields", "unguarded"])},
+    )
+    either = 2 * tail(2) - tail(2) ** 2
+    result = sfem.system_form(problem)
+    assert result.components["yields"].pf == pytest.approx(either, rel=1e-3)
+    assert result.pf == pytest.approx(either * tail(1), rel=1e-3)
+    assert agrees(sfem.importance_sampling(problem, limit_state="s", seed=1), either * tail(1))
