@@ -29,6 +29,7 @@ def default_steps(surface: Surface, here: Plane, curvature: Curvature, first: Fl
         before, here, first = here, surface.plane(u), None
         if not here.usable and not (here := surface.plane((before.u + u) / 2)).usable:
             return
+        here = _back_on_piece(surface, before, here) or here
         yield here
         if length(here.alpha - before.alpha) > max(_SHARPEST_BEND * length(here.u - before.u), 0.1):
             return
@@ -40,6 +41,16 @@ def default_steps(surface: Surface, here: Plane, curvature: Curvature, first: Fl
         bars = (0.8 * records[0], records[1] - 5 * surface.slack(here), 0.9 * records[2])
         idle = 0 if any(measure < bar for measure, bar in zip(measures, bars, strict=True)) else idle + 1
         records = [min(pair) for pair in zip(measures, records, strict=True)]
+
+
+def _back_on_piece(surface: Surface, before: Plane, here: Plane) -> Plane | None:
+    """Just short of the surface, a distant piece of `min` with small values can take over. Past it, it cannot."""
+    size = length(here.u - before.u)
+    if not before.gap < size / 10 < here.gap or here.slope > before.slope / 3:
+        return None
+    pushed = (here.u + share * size * before.alpha for share in (0.02, 0.1, 0.4))
+    past = next((u for u in pushed if surface.value(u) < 0), None)
+    return None if past is None or not (plane := surface.plane(past)).usable else plane
 
 
 def _advance(surface: Surface, here: Plane, curvature: Curvature) -> Floats | None:

@@ -21,6 +21,7 @@ MAX_ITERATIONS = 200
 # Past this distance Pf is below the smallest floating-point number.
 _FARTHEST = 40.0
 _FLAT_GAP = 100.0
+_VANISHING = 1e-20
 _MOST_NOISE_RAISES = 2
 _MOST_ESCAPES = 4
 # A surface that bends this much more than the sphere through the design point may owe that to ripples.
@@ -74,6 +75,8 @@ class Search:
         report_progress("iterations", count)
         if here.radius > _FARTHEST and count > 10 and surface.beyond is None:
             raise self._failure(here, f"within a distance of {_FARTHEST:g}")
+        if surface.beyond is None and 0 < here.value < _VANISHING * abs(self.history[0].value) and here.gap > 1e-3:
+            raise self._failure(here, "because g only creeps towards zero")
         if self.give_up is not None and self.give_up(here):
             raise NotFound("the search was given up")
 
@@ -132,8 +135,7 @@ class Search:
         doubtful = not holds or (winding and not surface.exact and surface.differences.noise == 0)
         if doubtful and (again := second_look(surface, here)) is not None:
             return again
-        if surface.is_noisy(here) and surface.beyond is None and not self._crosses(here):
-            raise self._failure(here, "to a point where g changes sign")
+        self._require_crossing(here)
         if (lower := lower_neighbour(surface, here, self._straight)) is not None:
             return surface.plane(lower)
         if self._from_origin is not None and is_wavy(self._from_origin, here):
@@ -142,10 +144,12 @@ class Search:
         slide = self.curvature.split(here.u, here.alpha)[0]
         return self._nearer(here) or accepted(surface, here, slide, self.history, corner=False)
 
-    def _crosses(self, here: Plane) -> bool:
+    def _require_crossing(self, here: Plane) -> None:
         """Within the noise, a G that only creeps towards zero looks like one that gets there."""
-        past = here.gap + 0.01 + 10 * self.surface.blur(here)
-        return self.surface.value(here.u + past * here.alpha) < 0
+        surface = self.surface
+        past = here.u + (here.gap + 0.01 + 10 * surface.blur(here)) * here.alpha
+        if surface.is_noisy(here) and surface.beyond is None and not surface.value(past) < 0:
+            raise self._failure(here, "to a point where g changes sign")
 
     def _nearer(self, here: Plane) -> Plane | None:
         """A point that was seen past the surface, nearer than this one, proves that there is a better design point."""
@@ -182,6 +186,7 @@ class Search:
             self.record(trial)
         if (found := bundle.found) is None:
             return None
+        self._require_crossing(found)
         if not bundle.sharp and (lower := lower_neighbour(self.surface, found, straight=False)) is not None:
             return self.surface.plane(lower)
         return self._nearer(found) or accepted(self.surface, found, None, self.history, corner=bundle.sharp)

@@ -16,6 +16,8 @@ _WHOLE_BATCH = 12
 _BLOCK, _EXACT_ROUNDS, _DIFFERENCE_ROUNDS = 4, 12, 4
 _ALIKE = 0.02
 _FLAT = 0.02
+# Where the surface bends nearly as much as the sphere, a small drift may hide a long way down.
+_NEARLY = 0.75
 
 
 def lower_neighbour(surface: Surface, here: Plane, straight: bool) -> Floats | None:
@@ -38,7 +40,7 @@ def lower_neighbour(surface: Surface, here: Plane, straight: bool) -> Floats | N
 
 
 def _unstable_direction(surface: Surface, here: Plane, straight: bool) -> Floats | None:
-    """A direction in which the surface bends towards the origin more than the sphere through the point does."""
+    """A direction in which the surface bends towards the origin about as much as the sphere does, or more."""
     count = surface.dimension - 1
     project: Projection = here.across
     distance, to_sphere = probe_distance(surface, here), -here.radius / here.slope
@@ -103,10 +105,10 @@ def _lanczos(surface: Surface, here: Plane, project: Projection, count: int) -> 
         rest = (products - reduced @ basis)[-len(block) :]
         # An eigenvector that is still hidden has about this small a share in the directions tried.
         share = math.sqrt(width / count) / (3 if exact else 10)
-        if len(basis) >= count or top + np.linalg.norm(rest) / share < 1:
-            return None
+        if len(basis) >= count or top + np.linalg.norm(rest) / share < 1 or not rest.any():
+            break
         block = orthonormal(rest)[: count - len(basis)]
-    return None
+    return _leading(basis, reduced) if top > _NEARLY else None
 
 
 def orthonormal(vectors: Floats) -> Floats:
@@ -119,4 +121,4 @@ def _leading(basis: Floats, reduced: Floats) -> Floats | None:
     if not np.isfinite(reduced).all():
         return None
     bends, vectors = np.linalg.eigh((reduced + reduced.T) / 2)
-    return vectors[:, -1] @ basis if bends[-1] > 1 else None
+    return vectors[:, -1] @ basis if bends[-1] > _NEARLY else None

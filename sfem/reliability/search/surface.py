@@ -18,6 +18,7 @@ _DIFFERENCES_TOLERANCE = 1e-4
 _LONGEST_FIRST_STEP = 0.005
 _MOST_NOISE_MEASUREMENTS = 3
 _CLEAN = 1e-5
+_LEAST_SLOPE = 1e-150  # its square has all its digits
 
 
 class NotFound(AnalysisError):
@@ -65,7 +66,7 @@ class Plane:
     def __init__(self, u: Floats, value: float, gradient: Floats) -> None:
         self.u, self.value, self.gradient = u, value, gradient
         self.slope, self.radius = length(gradient), length(u)
-        self.usable = 0 < self.slope < math.inf and math.isfinite(value)
+        self.usable = _LEAST_SLOPE < self.slope < math.inf and math.isfinite(value)
         self.alpha = gradient / -self.slope if self.usable else np.zeros_like(u)
         self.gap = value / self.slope if self.usable else math.inf
         along = float(self.alpha @ u)
