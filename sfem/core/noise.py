@@ -17,7 +17,7 @@ _MOST_DIGITS = 4
 _LINE_POINTS = 8
 _LINE_SPACING = 0.06
 _DYING_OUT = 15.0
-_FAINT = 20.0
+_FAINT = 2e4  # times what is negligible
 # From the median size of normal errors to their standard deviation (1.48), and more because the least of several
 # estimates is taken.
 _MEDIAN_TO_STD = 2.0

@@ -29,7 +29,10 @@ def default_steps(surface: Surface, here: Plane, curvature: Curvature, first: Fl
         before, here, first = here, surface.plane(u), None
         if not here.usable and not (here := surface.plane((before.u + u) / 2)).usable:
             return
-        here = _back_on_piece(surface, before, here) or here
+        if _has_slipped(before, here):
+            if (pushed := _pushed_past(surface, before, here)) is None:
+                return
+            here = pushed
         yield here
         if length(here.alpha - before.alpha) > max(_SHARPEST_BEND * length(here.u - before.u), 0.1):
             return
@@ -43,12 +46,14 @@ def default_steps(surface: Surface, here: Plane, curvature: Curvature, first: Fl
         records = [min(pair) for pair in zip(measures, records, strict=True)]
 
 
-def _back_on_piece(surface: Surface, before: Plane, here: Plane) -> Plane | None:
-    """Just short of the surface, a distant piece of `min` with small values can take over. Past it, it cannot."""
-    size = length(here.u - before.u)
-    if not before.gap < size / 10 < here.gap or here.slope > before.slope / 3:
-        return None
-    pushed = (here.u + share * size * before.alpha for share in (0.02, 0.1, 0.4))
+def _has_slipped(before: Plane, here: Plane) -> bool:
+    """Just short of the surface, a distant piece of `min` with small values can take over."""
+    return before.gap < length(here.u - before.u) / 10 < here.gap and here.slope < before.slope / 3
+
+
+def _pushed_past(surface: Surface, before: Plane, here: Plane) -> Plane | None:
+    """Past the surface, no other piece can take over unless it fails too."""
+    pushed = (here.u + share * length(here.u - before.u) * before.alpha for share in (0.02, 0.1, 0.4))
     past = next((u for u in pushed if surface.value(u) < 0), None)
     return None if past is None or not (plane := surface.plane(past)).usable else plane
 

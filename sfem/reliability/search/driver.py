@@ -165,7 +165,7 @@ class Search:
         """After a stall: suspect noise, then more noise than was measured, then a kink, then a dead end."""
         surface, default = self.surface, self.algorithm == "default"
         if here.usable and (again := second_look(surface, here)) is not None:
-            if not default or again.radius < 0.01 or surface.is_noisy(again):
+            if not default or self.give_up or again.radius < 0.01 or surface.is_noisy(again):
                 return again
             here = again
         elif surface.is_noisy(here) and here.gap < 0.2 and self._noise_raises < _MOST_NOISE_RAISES:

@@ -13,7 +13,7 @@ Projection = Callable[[Floats], Floats]
 
 # Exact Hessian products come in one batch for this many directions, and otherwise in rounds of a few.
 _WHOLE_BATCH = 12
-_BLOCK, _EXACT_ROUNDS, _DIFFERENCE_ROUNDS = 4, 12, 4
+_BLOCK, _EXACT_ROUNDS, _DIFFERENCE_ROUNDS = 4, 12, 6
 _ALIKE = 0.02
 _FLAT = 0.02
 # Where the surface bends nearly as much as the sphere, a small drift may hide a long way down.

@@ -17,7 +17,8 @@ _EXACT_TOLERANCE = 1e-8
 _DIFFERENCES_TOLERANCE = 1e-4
 _LONGEST_FIRST_STEP = 0.005
 _MOST_NOISE_MEASUREMENTS = 3
-_CLEAN = 1e-5
+# Noise, as a distance: what does not affect a search, and what does not even affect the step at a kink.
+_CLEAN, _NEGLIGIBLE = 1e-5, 1e-8
 _LEAST_SLOPE = 1e-150  # its square has all its digits
 
 
@@ -166,7 +167,7 @@ class Surface:
         done.append(here.u)
         # Ripples belong to single inputs, so each coordinate has to move as far as it would alone.
         sideways = math.sqrt(self.dimension) * here.across(fixed_directions(1, self.dimension)[0])
-        self.differences.measure_noise(here.u, 0.7 * here.alpha + sideways, _CLEAN * here.slope)
+        self.differences.measure_noise(here.u, 0.7 * here.alpha + sideways, _NEGLIGIBLE * here.slope)
         return True
 
 
