@@ -65,9 +65,9 @@ class Differences:
         """Take the values to be at least this noisy, whatever they show."""
         self._assumed = noise
 
-    def measure_noise(self, point: Floats, direction: Floats, negligible: float = 0.0) -> None:
+    def measure_noise(self, point: Floats, direction: Floats, negligible: float = 0.0, faint: float = 0.0) -> None:
         """Spend evaluations on noise that leaves no trace in the digits. Steps are then as short as it allows."""
-        self._measured = noise_along(self.values, point, direction, negligible)
+        self._measured = noise_along(self.values, point, direction, negligible, faint)
         self.step = min(self.step, _SHORTEST_STEP)
         self._ignored.clear()
 

@@ -17,7 +17,6 @@ _MOST_DIGITS = 4
 _LINE_POINTS = 8
 _LINE_SPACING = 0.06
 _DYING_OUT = 15.0
-_FAINT = 2e4  # times what is negligible
 # From the median size of normal errors to their standard deviation (1.48), and more because the least of several
 # estimates is taken.
 _MEDIAN_TO_STD = 2.0
@@ -60,15 +59,15 @@ def stair_height(values: Values, point: Floats, direction: Floats, step: float) 
     return abs(at(changed) - level) if at(1.1 * changed) == at(changed) else 0.0
 
 
-def noise_along(values: Values, point: Floats, direction: Floats, negligible: float) -> float:
+def noise_along(values: Values, point: Floats, direction: Floats, negligible: float = 0.0, faint: float = 0.0) -> float:
     """The standard deviation of whatever is not smooth on a line through the point, from 16 or 32 evaluations.
 
     Divided differences of noise keep their size from one order to the next, while those of a smooth function die
-    out. Where they are still dying out at the highest order, or are so faint that a few kinks could have caused them,
-    a shorter line decides.
+    out. Where they are still dying out at the highest order, or are so `faint` that a few kinks could have caused them,
+    a shorter line decides, unless they are `negligible` anyway.
     """
     estimates = _by_order(values, point, direction)
-    if estimates and negligible < min(estimates) < max(estimates[0] / _DYING_OUT, _FAINT * negligible):
+    if estimates and negligible < min(estimates) < max(estimates[0] / _DYING_OUT, faint):
         estimates = _by_order(values, point, direction / 8)
     return min(estimates, default=0.0)
 

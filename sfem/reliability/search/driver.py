@@ -131,9 +131,8 @@ class Search:
         if here.beta < -surface.slack(here):  # the far side of the failure domain
             return surface.plane(here.u / 2)
         winding = self._sharpest * here.radius > _SUSPICIOUS_BEND
-        holds = (surface.has_hessian and not winding) or gradient_holds(surface, here)
-        doubtful = not holds or (winding and not surface.exact and surface.differences.noise == 0)
-        if doubtful and (again := second_look(surface, here)) is not None:
+        holds = (surface.has_hessian and not winding) or gradient_holds(surface, here, strict=winding)
+        if not holds and (again := second_look(surface, here, thorough=False)) is not None:
             return again
         self._require_crossing(here)
         if (lower := lower_neighbour(surface, here, self._straight)) is not None:

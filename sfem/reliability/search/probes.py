@@ -24,30 +24,42 @@ def probe_direction(here: Plane) -> Floats:
     return longest / length(longest) if len(here.u) > 1 else here.alpha
 
 
-def gradient_holds(surface: Surface, here: Plane, shares: tuple[float, ...] = (1, 1 / 3)) -> bool:
-    """Whether values at one of these shares of the probe's distance show the slope that the gradient claims.
+def gradient_holds(surface: Surface, here: Plane, share: float = 1.0, strict: bool = False) -> bool:
+    """Whether values to both sides, at this share of the probe's distance, show the slope that the gradient claims.
 
-    Noise and rounding spoil that. At a third of the distance a smooth function's cubic term has shrunk ninefold.
+    Noise, ripples and rounding spoil that. With `strict`, two more directions are tried.
     """
-    # A direction at random meets only a part of the error.
-    allowed = (0.02 + 3 * surface.tilt()) / math.sqrt(max(surface.dimension - 1, 1))
-
-    def holds(direction: Floats, distance: float) -> bool:
-        ahead, behind = surface.values(here.u + distance * np.array([direction, -direction]))
-        miss = abs((ahead - behind) / (2 * distance) - here.gradient @ direction) / here.slope
-        return not miss > allowed + 3 * surface.blur(here) / distance
-
     directions = [probe_direction(here), *([here.alpha] if surface.exact else [])]
-    far = probe_distance(surface, here)
-    return all(any(holds(direction, share * far) for share in shares) for direction in directions)
+    if strict:
+        directions += list(fixed_directions(4, surface.dimension)[2:] * 0.7)
+    return all(_slope_holds(surface, here, each, share * probe_distance(surface, here)) for each in directions)
 
 
-def second_look(surface: Surface, here: Plane) -> Plane | None:
+def _slope_holds(surface: Surface, here: Plane, direction: Floats, far: float) -> bool:
+    def miss_and_bend(distance: float) -> tuple[float, float]:
+        ahead, behind = (
+            surface.values(here.u + distance * np.array([direction, -direction])) - here.value
+        ) / here.slope
+        return (ahead - behind) / (2 * distance) + float(here.alpha @ direction), (ahead + behind) / distance**2
+
+    miss, bend = miss_and_bend(far)
+    # A direction at random meets only a part of the error. A forward difference is itself off by half a step's turn.
+    allowed = (0.02 + 3 * surface.tilt()) / math.sqrt(max(surface.dimension - 1, 1))
+    allowed += 0.0 if surface.exact else surface.differences.step * abs(bend)
+    noise = 3 * surface.blur(here) / far
+    if not abs(miss) > allowed + noise:
+        return True
+    # At a third of the distance a smooth function's cubic term has shrunk ninefold.
+    near = miss_and_bend(far / 3)[0]
+    return not min(abs(near), abs(9 * near - miss) / 8) > allowed + 3 * noise
+
+
+def second_look(surface: Surface, here: Plane, thorough: bool = True) -> Plane | None:
     """After trouble at a point, measure the noise and linearise anew. None where that was done before.
 
     An exact gradient that follows ripples gives way to differences, and one that is wrong is an error.
     """
-    if not surface.measure_noise(here):
+    if not surface.measure_noise(here, thorough):
         return None
     if surface.exact and not gradient_holds(surface, here):
         if surface.blur(here) > _RIPPLES:
@@ -59,12 +71,14 @@ def second_look(surface: Surface, here: Plane) -> Plane | None:
 
 
 def _refuse_wrong_gradient(surface: Surface, here: Plane) -> None:
-    shares = (1 / 30, 1 / 1000)
-    if gradient_holds(surface, here, shares):
+    def holds(plane: Plane) -> bool:
+        return any(gradient_holds(surface, plane, share) for share in (1 / 30, 1 / 1000))
+
+    if holds(here):
         return
     # On a kink the slopes differ with good reason, so a second place has to agree.
     aside = surface.plane(here.u + 0.05 * fixed_directions(1, surface.dimension)[0])
-    if aside.usable and not gradient_holds(surface, aside, shares):
+    if aside.usable and not holds(aside):
         raise AnalysisError(
             f"the gradient given for {surface.function.name} does not match the differences of its values at "
             f'{surface.function.describe(here.u)}. Correct it, or use gradient = "finite_difference"'

@@ -6,11 +6,10 @@ import numpy as np
 
 from sfem.core.arrays import Floats
 from sfem.reliability.search.lines import crossing
-from sfem.reliability.search.surface import Plane, Surface, fixed_directions, length
+from sfem.reliability.search.surface import Plane, Surface, fixed_directions
 
 _RADII = (1.0, 2.5, 4.0, 6.0, 9.0, 14.0)
 _MOST_AXES = 32
-_UNEXPECTED = 1.3
 
 
 def widening(dimension: int) -> float:
@@ -54,8 +53,8 @@ def is_wavy(origin: Plane, found: Plane) -> bool:
 
     G must have fallen too steeply at the end to be convex, and also not as its slope at the origin promised.
     """
-    steep = found.slope * found.radius > _UNEXPECTED * origin.value
-    return steep and (found.radius > _UNEXPECTED * origin.gap or length(found.alpha - origin.alpha) > 0.7)
+    steep = found.slope * found.radius > 1.3 * origin.value
+    return steep and (found.radius > 1.8 * origin.gap or float(found.alpha @ origin.alpha) < 0.5)
 
 
 def look_nearer(surface: Surface, radius: float) -> None:

@@ -17,8 +17,8 @@ _EXACT_TOLERANCE = 1e-8
 _DIFFERENCES_TOLERANCE = 1e-4
 _LONGEST_FIRST_STEP = 0.005
 _MOST_NOISE_MEASUREMENTS = 3
-# Noise, as a distance: what does not affect a search, and what does not even affect the step at a kink.
-_CLEAN, _NEGLIGIBLE = 1e-5, 1e-8
+# Noise as a distance: what kinks can feign, what does not affect a search, and what does not even affect it at a kink.
+_FAINT, _CLEAN, _NEGLIGIBLE = 2e-4, 1e-5, 1e-8
 _LEAST_SLOPE = 1e-150  # its square has all its digits
 
 
@@ -159,15 +159,18 @@ class Surface:
         """A change of distance that is too small to tell from none."""
         return max(self.tolerance / 2, 1e-7) * max(1.0, here.radius) + 3 * self.blur(here)
 
-    def measure_noise(self, here: Plane) -> bool:
+    def measure_noise(self, here: Plane, thorough: bool = True) -> bool:
         """Look for noise as the cause of some trouble. False where that was done before."""
         done = self._measured_at
         if len(done) >= _MOST_NOISE_MEASUREMENTS or any(length(here.u - u) < 1 for u in done):
             return False
         done.append(here.u)
+        negligible = _NEGLIGIBLE if thorough else _CLEAN
         # Ripples belong to single inputs, so each coordinate has to move as far as it would alone.
         sideways = math.sqrt(self.dimension) * here.across(fixed_directions(1, self.dimension)[0])
-        self.differences.measure_noise(here.u, 0.7 * here.alpha + sideways, _NEGLIGIBLE * here.slope)
+        self.differences.measure_noise(
+            here.u, 0.7 * here.alpha + sideways, negligible * here.slope, _FAINT * here.slope
+        )
         return True
 
 
