@@ -16,7 +16,7 @@ _HOMES = {
     "moments": "perturbation",
     "reliability": "design_points failure_probability form importance_sampling inverse_form line_sampling "
     "monte_carlo sensitivities sorm subset sweep system_form",
-    "design": "rbdo synthesis",
+    "design": "GroundStructure rbdo synthesis topology",
     "study": "load_study",
     "report": "write_report write_vtu",
 }

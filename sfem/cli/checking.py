@@ -4,8 +4,6 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from sfem.cli import terminal
 from sfem.cli.commands import FAILED_ANALYSIS
 from sfem.cli.outputs import check_target
@@ -13,7 +11,6 @@ from sfem.cli.running import load
 from sfem.core.errors import AnalysisError, InputError
 from sfem.core.tables import Cell, Table
 from sfem.core.text import replacing
-from sfem.expression import Run
 from sfem.problem import Problem
 from sfem.study.study import in_file
 
@@ -60,16 +57,8 @@ def _sizes(problem: Problem) -> list[Table]:
 
 
 def _solve_at_mean(problem: Problem) -> None:
-    graph, run, means = problem.graph, Run(), problem.space.means
-    # A variable with a very heavy tail has no mean; its median stands in.
-    medians = problem.space.to_physical(np.zeros((1, problem.space.dimension)))
-    memo = problem.memo(np.where(np.isfinite(means[:, None]), means[:, None], medians), run)
-    for kind, nodes in (("response", graph.responses), ("limit state", graph.limit_states)):
-        values = {name: float(graph.values([node]).run(memo)[0].item()) for name, node in nodes.items()}
-        if values:
-            terminal.show([Table(f"{kind.capitalize()}s at the mean", (kind, "value"), list(values.items()))])
-        for name, value in values.items():
-            if np.isnan(value):
-                raise AnalysisError(f"the {kind} {name} is undefined (NaN). {run.undefined_cause}".strip())
-            if kind == "limit state" and value <= 0:
-                terminal.tell("Warning", f"{name} already fails at the mean. Failure is g <= 0; check its sign.")
+    values = problem.evaluate()
+    terminal.show([Table("At the mean", ("response or limit state", "value"), list(values.items()))] if values else [])
+    for name, value in values.items():
+        if name not in problem.graph.responses and value <= 0:
+            terminal.tell("Warning", f"{name} already fails at the mean. Failure is g <= 0; check its sign.")

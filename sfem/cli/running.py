@@ -38,7 +38,7 @@ def run_study(
         raise
     outcome = Outcome(study)
     try:
-        with open_executor(study.problem, jobs, scheduler) as executor:
+        with open_executor(jobs, scheduler) as executor:
             study.problem.executor = executor
             _run_analyses(outcome, as_json)
     finally:

@@ -161,10 +161,14 @@ class Program:
         # The steps come first so that pickle meets parents before children and does not recurse.
         self.steps = ancestry(outputs)
         self.outputs = tuple(outputs)
+        self._constants = {node: node.value for node in self.steps if isinstance(node, Constant)}
         self.width = max(node.rows for node in self.steps)
 
     def run(self, memo: Memo) -> list[Any]:
         """The outputs. What `memo` holds is not computed again, and what is computed is added to it."""
+        if all(node in memo for node in self.outputs):
+            return [memo[node] for node in self.outputs]
+        memo.update(self._constants)
         with np.errstate(all="ignore"):
             for node in self.steps:
                 if node not in memo:
@@ -173,6 +177,7 @@ class Program:
 
     def run_without(self, missing: Node, memo: Memo) -> None:
         """Add to `memo` all that does not depend on `missing`, so that runs for many of its values share it."""
+        memo.update(self._constants)
         waiting = {missing}
         with np.errstate(all="ignore"):
             for node in self.steps:

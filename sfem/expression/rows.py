@@ -11,8 +11,14 @@ from scipy import sparse
 from sfem.core.arrays import Floats, Ints
 from sfem.expression.graph import Node, constant, folded
 
-# Up to this size a dense product beats the overhead of a sparse one.
-_DENSE_ENTRIES = 512
+# Up to this size, the overhead of a sparse product is more than its work.
+_FEW_ENTRIES = 512
+
+
+def selection(indices: Ints, size: int, weights: ArrayLike = 1.0) -> Any:
+    """The matrix that picks these entries out of a vector, each times its weight."""
+    entries = np.ones(len(indices)) * np.asarray(weights), indices, np.arange(len(indices) + 1)
+    return sparse.csr_array(entries, shape=(len(indices), size))
 
 
 class Linear(Node):
@@ -21,15 +27,17 @@ class Linear(Node):
         self.matrix = matrix
 
     @cached_property
-    def _dense(self) -> Floats | None:
-        # A dense zero would spread one row's NaN to rows that do not read it.
-        is_full = self.matrix.shape[1] == 1 or self.matrix.nnz == self.rows * self.matrix.shape[1]
-        return self.matrix.toarray() if is_full and self.matrix.nnz <= _DENSE_ENTRIES else None
+    def _few_entries(self) -> tuple[Ints, Ints, Floats] | None:
+        if not 0 < self.matrix.nnz <= _FEW_ENTRIES:
+            return None
+        rows = np.repeat(np.arange(self.rows), np.diff(self.matrix.indptr))
+        return rows, self.matrix.indices.astype(np.intp), self.matrix.data
 
     def compute(self, value: Floats) -> Floats:
-        if self._dense is None:
-            return self.matrix @ value  # type: ignore[no-any-return]
-        return self._dense * value if len(value) == 1 else self._dense @ value
+        if value.shape[1] > 1 or self._few_entries is None:
+            return np.asarray(self.matrix @ value)
+        rows, columns, weights = self._few_entries
+        return np.bincount(rows, weights * value.take(columns), self.rows).astype(float, copy=False)[:, None]
 
     def adjoint(self, index: int, seed: Node) -> Node:
         return linear(self.matrix.T, seed)
@@ -66,7 +74,7 @@ class Stack(Node):
 
 def _fuses_cheaply(outer: Any, inner: Any) -> bool:
     """Whether the product has hardly more entries than `outer`. One map then spares computing unread rows."""
-    return bool(np.diff(inner.indptr)[outer.indices].sum() <= outer.nnz + min(inner.nnz, _DENSE_ENTRIES))
+    return bool(np.diff(inner.indptr)[outer.indices].sum() <= outer.nnz + min(inner.nnz, _FEW_ENTRIES))
 
 
 def linear(matrix: Any, node: Node) -> Node:
@@ -96,8 +104,7 @@ def scatter(node: Node, indices: ArrayLike, rows: int) -> Node:
     targets = np.asarray(indices).ravel()
     if len(targets) == rows and np.array_equal(targets, np.arange(rows)):
         return node
-    entries = (np.ones(len(targets)), (targets, np.arange(len(targets))))
-    return linear(sparse.coo_array(entries, shape=(rows, len(targets))), node)
+    return linear(selection(targets, rows).T, node)
 
 
 def spread(node: Node, rows: int) -> Node:

@@ -4,6 +4,7 @@ It follows a function into its defaults, its closure, the globals it reads and t
 An installed library counts by name and version. What a function reads from files or the environment is not seen.
 """
 
+import dataclasses
 import dis
 import functools
 import hashlib
@@ -90,7 +91,15 @@ def _parts(item: Any) -> list[Any]:
         return [item.fget]
     if isinstance(item, functools.cached_property):
         return [item.func]
-    return _object_parts(item)
+    return _record_parts(item) if type(item).__module__.startswith("sfem.") else _object_parts(item)
+
+
+def _record_parts(item: Any) -> list[Any]:
+    """Our own records count without our version and without values at their defaults: a journal outlives upgrades."""
+    if not dataclasses.is_dataclass(item):
+        return list(item) if isinstance(item, tuple) else _object_parts(item)
+    values = ((field, getattr(item, field.name)) for field in dataclasses.fields(item))
+    return [type(item).__name__, *((field.name, value) for field, value in values if value is not field.default)]
 
 
 def _object_parts(item: Any) -> list[Any]:

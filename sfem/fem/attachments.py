@@ -8,8 +8,9 @@ from sfem.core.arrays import Ints
 from sfem.core.errors import InputError, within
 from sfem.expression import Node, constant, linear, stack
 from sfem.expression.graph import is_zero
+from sfem.expression.rows import selection
 from sfem.fem.body import PlacedLoad, Terms
-from sfem.fem.nodes import Nodes, selection
+from sfem.fem.nodes import Nodes
 from sfem.fem.scope import NOT_NEGATIVE, POSITIVE, Scope
 from sfem.fem.specs.keys import FORCE_OF, TRANSLATIONS
 from sfem.fem.specs.model import Model

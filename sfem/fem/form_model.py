@@ -13,11 +13,11 @@ from sfem.core.errors import InputError, unknown, within
 from sfem.core.sites import Sites
 from sfem.core.values import Quantity
 from sfem.expression import Largest, Node, constant, gather, linear, scatter, spread, total
+from sfem.expression.rows import selection
 from sfem.fem import statics
 from sfem.fem.algebra.matrix_sum import MatrixSum
 from sfem.fem.body import Places, Terms
 from sfem.fem.layout import Analysis, Assignment, ElementNames, Layout, Picture
-from sfem.fem.nodes import selection
 from sfem.fem.scope import NOT_NEGATIVE, POSITIVE, Range, Scope
 from sfem.fem.specs.keys import allow_only, require
 from sfem.fem.specs.response import Response

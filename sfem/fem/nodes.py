@@ -51,11 +51,6 @@ def owners_of_cells(mesh: Mesh, kinds: Sequence[str], groups: Sequence[str], tab
     return owners
 
 
-def selection(indices: Ints, size: int) -> Any:
-    """The matrix that picks these entries out of a vector."""
-    return sparse.csr_array((np.ones(len(indices)), (np.arange(len(indices)), indices)), shape=(len(indices), size))
-
-
 class Nodes:
     """The nodes that elements use. Unknown k of node i has the number i * len(directions) + k."""
 

@@ -8,7 +8,7 @@ from sfem.core.errors import InputError, unknown
 from sfem.expression import Node, linear, stack
 from sfem.expression.graph import is_zero
 from sfem.fem.algebra.eigen import ModalValue, Pencil
-from sfem.fem.algebra.equilibrium import Solve, Stiffness
+from sfem.fem.algebra.equilibrium import Equilibrium, Stiffness
 from sfem.fem.algebra.matrix_sum import MatrixSum
 
 # The name of the load case in a model that names none.
@@ -33,7 +33,7 @@ class Statics:
             net = (
                 f if is_zero(prescribed[c]) else f - matrix.times(coefficients, prescribed[c]) for c, f in loads.items()
             )
-            solve = Solve(self.stiffness, stack([linear(basis.T, load) for load in net]))
+            solve = Equilibrium(self.stiffness, stack([linear(basis.T, load) for load in net]))
             self.displacements = {c: linear(basis, solve.case(i)) + prescribed[c] for i, c in enumerate(loads)}
 
     def case(self, name: str | None) -> str:

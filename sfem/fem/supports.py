@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from sfem.core.arrays import Bools, Floats
 from sfem.core.errors import InputError, within
-from sfem.fem.nodes import Nodes, selection
+from sfem.expression.rows import selection
+from sfem.fem.nodes import Nodes
 from sfem.fem.specs.keys import ROTATIONS, TRANSLATIONS
 from sfem.fem.specs.parts import Support
 

@@ -12,8 +12,6 @@ from sfem.core.errors import AnalysisError, InputError
 from sfem.expression import Node
 from sfem.problem import Evaluator
 
-# Up to this many inputs the whole Hessian is formed. Beyond, only its products with the covariance's modes.
-_WHOLE_HESSIAN = 2500
 _MOST_PRODUCT_NUMBERS = 2e8
 # In standard deviations. A second difference loses more digits than a first.
 _SHORTEST_SECOND_STEP = 0.02
@@ -84,11 +82,12 @@ class AtMean:
     def slopes(self, node: Node, directions: Floats) -> Floats:
         return self.evaluator.along(self.graph.tangent(node), self.memo, directions)
 
-    def expand(self, name: str, node: Node, order: int) -> Expansion:
+    def expand(self, name: str, node: Node, order: int, whole: bool) -> Expansion:
+        """With the `whole` Hessian, or only its products with the covariance's modes."""
         expansion = Expansion(float(self.values(node)[0]), np.zeros(0))
         if np.isfinite(expansion.value):
             exact = self.graph.has_hessian(node) if order == 2 else self.graph.has_gradient(node)
-            expansion = (self._exactly if exact else self._by_differences)(node, expansion.value, order)
+            expansion = (self._exactly if exact else self._by_differences)(node, expansion.value, order, whole)
         if not all(part is None or np.isfinite(part).all() for part in expansion):
             cause = self.evaluator.run.undefined_cause
             raise AnalysisError(
@@ -97,12 +96,14 @@ class AtMean:
             )
         return expansion
 
-    def _exactly(self, node: Node, value: float, order: int) -> Expansion:
+    def _exactly(self, node: Node, value: float, order: int, whole: bool) -> Expansion:
         evaluator = self.evaluator
         gradient = evaluator.gradient(node, self.memo, "random")
         if order == 1:
             return Expansion(value, gradient)
-        program, whole = self.graph.hessian_product(node, "random"), self.space.size <= _WHOLE_HESSIAN
+        if whole and self.space.size**2 > _MOST_PRODUCT_NUMBERS:
+            raise InputError(f"the Hessian by {self.space.size:,} input values is too large", "hessian")
+        program = self.graph.hessian_product(node, "random")
         products = evaluator.along(program, self.memo, np.eye(self.space.size) if whole else self.factor)
         evaluator.counts.hessian_products += products.shape[1]
         return (
@@ -111,7 +112,7 @@ class AtMean:
             else Expansion(value, gradient, products)
         )
 
-    def _by_differences(self, node: Node, value: float, order: int) -> Expansion:
+    def _by_differences(self, node: Node, value: float, order: int, whole: bool) -> Expansion:
         """For a Python function or a solver: central differences along the covariance's modes."""
         origin = np.zeros(self.modes)
         known = {origin.tobytes(): value}
@@ -136,4 +137,4 @@ class AtMean:
         bends = differences.second_derivatives(
             origin, np.eye(self.modes), min(max(3 * blur**0.25, _SHORTEST_SECOND_STEP), 1.5)
         )
-        return Expansion(value, inverse @ slopes, inverse @ bends, inverse @ bends @ inverse.T)
+        return Expansion(value, inverse @ slopes, inverse @ bends, inverse @ bends @ inverse.T if whole else None)

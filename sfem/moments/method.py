@@ -22,24 +22,31 @@ _LARGE_CORRECTION = 0.1
 
 @analysis
 def perturbation(
-    problem: Problem, *, order: Annotated[Count, Le(2)] = 1, responses: Names = (), displacements: StrictBool = False
+    problem: Problem,
+    *,
+    order: Annotated[Count, Le(2)] = 1,
+    responses: Names = (),
+    displacements: StrictBool = False,
+    hessian: StrictBool = False,
 ) -> PerturbationResult:
     """Means, standard deviations and covariances from a Taylor series of `order` 1 or 2 about the inputs' means.
 
     `responses` names responses or limit states; by default all responses, or else all limit states. `displacements`
-    adds the mean and standard deviation of every node's displacement.
+    adds the mean and standard deviation of every node's displacement, and `hessian` all second derivatives.
     """
     graph = problem.graph
-    known = graph.limit_states | graph.responses
+    known = graph.outputs
     names = responses or tuple(graph.responses or graph.limit_states)
     for name in (name for name in names if name not in known):
         raise unknown("response", name, known, "responses")
     if not names and not displacements:
         raise InputError("the problem has no response and no limit state", "responses")
+    if hessian and order != 2:
+        raise InputError("second derivatives come with order = 2", "hessian")
     at_mean = AtMean(Evaluator(problem))
     warnings, polynomials, moments = [], {}, {}
     for name in names:
-        expansion = at_mean.expand(name, known[name], order)
+        expansion = at_mean.expand(name, known[name], order, hessian)
         warnings += check_smooth(at_mean, name, known[name])
         polynomials[name] = polynomial = Polynomial(at_mean, expansion)
         by_row = polynomial.covariance_by_input(polynomial)
@@ -57,8 +64,8 @@ def perturbation(
                 f"To order {order}, {name} does not vary at the mean; a higher order may still give it scatter."
             )
         shares = {key: float(by_row[rows].sum()) / variance if std else 0.0 for key, rows in problem.space.rows.items()}
-        gradient, hessian = problem.space.named(expansion.gradient), _named(problem, expansion.hessian)
-        moments[name] = Moments(polynomial.mean, std, expansion.value, shares, gradient, hessian)
+        derivatives = problem.space.named(expansion.gradient), _named(problem, expansion.hessian)
+        moments[name] = Moments(polynomial.mean, std, expansion.value, shares, *derivatives)
     return PerturbationResult(
         order=order,
         responses=moments,

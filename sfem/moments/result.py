@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sfem.core.arrays import Floats
-from sfem.core.results import PYTHON_ONLY, Cell, Result, Table
+from sfem.core.results import Cell, Result, Table
 from sfem.moments.displacements import DisplacementMoments
 
 
@@ -18,8 +18,7 @@ class Moments:
     value_at_mean: float
     importance: Mapping[str, float]  # each input's share of the variance
     gradient: Mapping[str, float | Floats] = field(repr=False)
-    # hessian["H"]["E"]; None at first order, and for more than 2,500 input values.
-    hessian: Mapping[str, Mapping[str, Any]] | None = field(repr=False, metadata=PYTHON_ONLY)
+    hessian: Mapping[str, Mapping[str, Any]] | None = field(repr=False)  # hessian["H"]["E"], where asked for
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.expression import Memo, Node, gather
+from sfem.expression import Memo, Node
 
 if TYPE_CHECKING:
     from sfem.problem.limit_state import LimitState
@@ -54,8 +54,7 @@ def find_branches(limit_state: LimitState) -> list[Branch]:
         for row in np.argsort(estimates, kind="stable")[:_MOST_BRANCHES]:
             if estimates[row] <= max(best + _FARTHER_BY, best * _FARTHER_TIMES) and np.isfinite(estimates[row]):
                 label = f"{name}: {pieces.label(int(row))}"
-                piece = type(limit_state)(limit_state.evaluator, f"{limit_state.name} ({label})", gather(node, [row]))
-                found.append(Branch(label, piece, float(estimates[row])))
+                found.append(Branch(label, limit_state.piece(label, node, int(row)), float(estimates[row])))
     return sorted(found, key=lambda branch: branch.beta_estimate)
 
 

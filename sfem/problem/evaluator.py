@@ -12,6 +12,7 @@ import numpy as np
 from sfem.core.arrays import Floats
 from sfem.core.errors import InputError
 from sfem.expression import Memo, Node, Program, Run
+from sfem.expression.affine import collapsed
 from sfem.problem.analysis import watch
 from sfem.problem.graph import Group
 from sfem.problem.limit_state import LimitState
@@ -28,6 +29,10 @@ _MOST_NUMBERS_PER_CHUNK = 2**22
 # Memos of about this many numbers in all are kept. A model's factorisation is counted as this many times its rows.
 _REMEMBERED_NUMBERS = 2**23
 _FACTOR_FILL = 100
+_WORTH_COLLAPSING = 2**20
+
+# glibc hands freed memory back unless it has seen a block this large go, and each chunk would fault it in anew.
+np.empty(30 * 2**20, dtype=np.uint8)
 
 
 @dataclass
@@ -121,6 +126,9 @@ class Evaluator:
         direction = self.problem.graph.direction()
         program.run_without(direction, memo)
         chunk = self._chunk(program)
+        if directions.shape[1] * program.width > _WORTH_COLLAPSING:
+            program = collapsed(program, memo)
+            program.run_without(direction, memo)
         products = np.empty((program.outputs[0].rows, directions.shape[1]))
         for start in range(0, directions.shape[1], chunk):
             part = np.ascontiguousarray(directions[:, start : start + chunk])

@@ -15,6 +15,7 @@ from sfem.expression import (
     Input,
     Node,
     Program,
+    apply,
     constant,
     differentiable,
     gather,
@@ -22,6 +23,7 @@ from sfem.expression import (
     pull_back,
     push_forward,
     stack,
+    total,
 )
 
 T = TypeVar("T")
@@ -48,6 +50,12 @@ class ProblemGraph:
     @property
     def named_inputs(self) -> dict[str, Node]:
         return {name: node for group in self.inputs.values() for name, node in group.items()}
+
+    @property
+    def outputs(self) -> dict[str, Node]:
+        """Responses and limit states. A limit state that is named like a response goes by "limit_states.NAME"."""
+        own = {f"limit_states.{n}" if n in self.responses else n: node for n, node in self.limit_states.items()}
+        return self.responses | own
 
     def lookup(self, name: str) -> Node:
         """The node of a name in a limit state or an objective."""
@@ -78,6 +86,15 @@ class ProblemGraph:
 
         return self._once(("with", limit_state, response, node), build)
 
+    def chosen_row(self, node: Node) -> tuple[Input, Node]:
+        """An input that is 1 at one row of the node and 0 elsewhere, and that row's value."""
+
+        def build() -> tuple[Input, Node]:
+            choice = Input("choice", node.rows)
+            return choice, total(apply("where", choice, node, 0.0))
+
+        return self._once(("chosen", node), build)
+
     def _once(self, key: tuple[Any, ...], build: Callable[[], T]) -> T:
         # Threads may build the same thing at once; all must then get the same one.
         return cast(T, self._built[key] if key in self._built else self._built.setdefault(key, build()))
@@ -98,9 +115,7 @@ class ProblemGraph:
 
     def slope_by(self, node: Node, response: Node) -> Program:
         """Gives the derivative of a limit state by one of its responses."""
-        return self._once(
-            ("slope", node, response), lambda: Program(pull_back([node], [constant(1.0)], [response]))
-        )
+        return self._once(("slope", node, response), lambda: Program(pull_back([node], [constant(1.0)], [response])))
 
     def has_hessian(self, node: Node) -> bool:
         def check() -> bool:

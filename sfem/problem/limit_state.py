@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.expression import Memo, Node, evaluate, parse
+from sfem.expression import Memo, Node, evaluate, gather, parse
 from sfem.problem.branches import Branch, find_branches
 
 if TYPE_CHECKING:
@@ -30,14 +30,15 @@ class LimitState:
         self.space, self.counts = evaluator.problem.space, evaluator.counts
         self.dimension: int = self.space.dimension
         self._graph = evaluator.problem.graph
+        self._differentiated = node
 
     @property
     def has_gradient(self) -> bool:
-        return self.evaluator.exact and self._graph.has_gradient(self.node)
+        return self.evaluator.exact and self._graph.has_gradient(self._differentiated)
 
     @property
     def has_hessian(self) -> bool:
-        return self.evaluator.exact and self._graph.has_hessian(self.node)
+        return self.evaluator.exact and self._graph.has_hessian(self._differentiated)
 
     def at(self, evaluator: Evaluator) -> LimitState:
         """The same function under another evaluator, such as one of another design."""
@@ -53,30 +54,35 @@ class LimitState:
     def memo(self, u: Floats) -> Memo:
         return self.evaluator.memo(u[None], self._graph.values([self.node]).width)
 
+    def _derivative_memo(self, u: Floats) -> Memo:
+        return self.memo(u)
+
     def gradient(self, u: Floats) -> Floats:
         return np.asarray(self.space.linearised(u).pull(self.physical_gradient(u)[:, None])[0])
 
     def physical_gradient(self, u: Floats) -> Floats:
-        return self.evaluator.gradient(self.node, self.memo(u), "random")
+        return self.evaluator.gradient(self._differentiated, self._derivative_memo(u), "random")
 
     def hessian_product(self, u: Floats, directions: Floats) -> Floats:
         """The Hessian of G times each direction."""
         transform = self.space.linearised(u)
         self.counts.hessian_products += len(directions)
-        program = self._graph.hessian_product(self.node, "random")
-        physical = self.evaluator.along(program, self.memo(u), transform.push(directions))
+        program = self._graph.hessian_product(self._differentiated, "random")
+        physical = self.evaluator.along(program, self._derivative_memo(u), transform.push(directions))
         return transform.pull(physical) + transform.curvature(self.physical_gradient(u), directions)
 
     def mixed_product(self, u: Floats, direction: Floats) -> Floats:
         """The derivative, by the design vector, of G's slope along one direction. Distributions are held fixed."""
         self.counts.hessian_products += 1
-        program = self._graph.hessian_product(self.node, "design")
-        return self.evaluator.along(program, self.memo(u), self.space.linearised(u).push(direction[None]))[:, 0]
+        program = self._graph.hessian_product(self._differentiated, "design")
+        return self.evaluator.along(program, self._derivative_memo(u), self.space.linearised(u).push(direction[None]))[
+            :, 0
+        ]
 
     def design_gradient(self, u: Floats, gradient: Floats | None = None) -> Floats:
         """dG by the design vector at a fixed u, through the model and through the means that design variables set."""
         problem = self.evaluator.problem
-        slopes = self.evaluator.gradient(self.node, self.memo(u), "design")
+        slopes = self.evaluator.gradient(self._differentiated, self._derivative_memo(u), "design")
         for name, slope in self.slopes_through_distributions(u, gradient).items():
             if name in problem.design_space.rows:
                 slopes[problem.design_space.rows[name]] += slope
@@ -84,7 +90,7 @@ class LimitState:
 
     def constant_gradient(self, u: Floats, gradient: Floats | None = None) -> dict[str, float]:
         """dG by each constant at a fixed u."""
-        direct = self.evaluator.gradient(self.node, self.memo(u), "constants").tolist()
+        direct = self.evaluator.gradient(self._differentiated, self._derivative_memo(u), "constants").tolist()
         indirect = self.slopes_through_distributions(u, gradient)
         constants = self.evaluator.problem.constants
         return {name: slope + indirect.get(name, 0.0) for name, slope in zip(constants, direct, strict=True)}
@@ -123,6 +129,9 @@ class LimitState:
         """The smooth limit states that this one is the series system of, likeliest first; often there are none."""
         return find_branches(self)
 
+    def piece(self, label: str, rows: Node, row: int) -> LimitState:
+        return _Piece(self.evaluator, f"{self.name} ({label})", rows, row)
+
     def describe(self, u: Floats) -> str:
         """A point in the user's terms, with the cause of the latest undefined value where one is known."""
         named: Mapping[str, Any] = self.space.named(self.space.to_physical(u[None])[:, 0])
@@ -132,6 +141,31 @@ class LimitState:
         ]
         cause = self.evaluator.run.undefined_cause
         return ", ".join(parts) + (", ..." if len(named) > _NAMES_SHOWN else "") + (f" ({cause})" if cause else "")
+
+
+class _Piece(LimitState):
+    """One row of a node. All its rows share one graph of derivatives, which an input tells the row."""
+
+    def __init__(self, evaluator: Evaluator, name: str, rows: Node, row: int) -> None:
+        super().__init__(evaluator, name, gather(rows, [row]))
+        self._rows, self._row = rows, row
+        self._choice, self._differentiated = self._graph.chosen_row(rows)
+
+    def at(self, evaluator: Evaluator) -> LimitState:
+        return _Piece(evaluator, self.name, self._rows, self._row)
+
+    def value(self, u: Floats) -> float:
+        return float(self._graph.values([self._rows]).run(self.memo(u))[0][self._row, 0])
+
+    def memo(self, u: Floats) -> Memo:
+        return self.evaluator.memo(u[None], self._graph.values([self._rows]).width)
+
+    def _derivative_memo(self, u: Floats) -> Memo:
+        shared = self.memo(u)
+        self._graph.values([self._rows]).run(shared)
+        choice = np.zeros((self._rows.rows, 1))
+        choice[self._row] = 1.0
+        return {**shared, self._choice: choice}
 
 
 def _names_in(text: str) -> tuple[str, ...]:

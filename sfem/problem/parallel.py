@@ -92,7 +92,7 @@ def journal_seed(problem: Problem, analysis: str) -> int | None:
 
 
 @contextmanager
-def open_executor(problem: Problem, jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
+def open_executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     """Dask's executor for a scheduler's address, threads for several jobs, and otherwise None.
 
     Threads are enough for a study: a solver is a process of its own, and the built-in elements release the GIL.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,21 +13,19 @@ import numpy as np
 
 from sfem.core.arrays import Floats
 from sfem.core.checking import validate
-from sfem.core.errors import InputError, unknown, within
-from sfem.core.sites import Sites
+from sfem.core.errors import AnalysisError, InputError, unknown, within
 from sfem.core.values import Number
-from sfem.expression import RUN, Input, Memo, Node, Run, check_name, evaluate, parse
+from sfem.expression import RUN, Memo, Node, Program, Run, evaluate, parse
 from sfem.probability import RandomField, StandardSpace
-from sfem.problem.design_space import DesignBlock, DesignSpace, DesignVariable
-from sfem.problem.functions import PythonFunction
-from sfem.problem.graph import ProblemGraph
+from sfem.problem import wiring
+from sfem.problem.design_space import DesignVariable
 from sfem.problem.system import System
+from sfem.problem.wiring import Function
 
 if TYPE_CHECKING:
     from sfem.external import Solver
     from sfem.fem import FormModel, Model, Response, Structure
 
-Function = Callable[..., Any]
 _AMOUNTS = {"volume": "volume", "weight": "mass"}
 
 
@@ -79,130 +77,40 @@ class Problem:
             gradient=gradient,
             journal=journal,
         )
-        self._refuse_clashes(
-            variables=variables,
-            fields=fields,
-            constants=self.constants,
-            design=self.design_variables,
-            responses=self.responses,
-            **{"solver.outputs": solver.outputs if solver else {}},
-        )
+        named: dict[str, Mapping[str, Any]] = {"variables": variables, "fields": fields, "constants": self.constants}
+        named |= {"design": self.design_variables, "responses": self.responses}
+        wiring.refuse_clashes(named | {"solver.outputs": solver.outputs if solver else {}})
         if self.responses and model is None:
             raise InputError("responses need a model", "responses")
         with within("model"):
             self.structure: Structure | None = None if model is None else model.discretise()
 
         starts = {name: d.start for name, d in self.design_variables.items() if d.per is None and d.start is not None}
-        sited = {name: (field, self._sites(name)) for name, field in fields.items()}
+        sited = {name: (field, wiring.sites_of(name, self.structure, solver)) for name, field in fields.items()}
         numbers = functools.partial(evaluate, numbers=self.constants | starts)
         self.space = StandardSpace(variables, correlation, sited, numbers)
-        self.design_space = self._lay_out_design()
+        self.design_space = wiring.lay_out_design(self.design_variables, self.structure, self.space, self.constants)
         self.design_vector: Floats = self.design_space.start
 
-        self.graph = self._input_graph(fields)
-        self._add_providers()
-        given = (
-            limit_states if isinstance(limit_states, Mapping) else {} if limit_states is None else {"g": limit_states}
-        )
-        self._add_limit_states(given, vectorized, gradient, journal)
-        self._model_warnings = self._check_model()
-
-    @staticmethod
-    def _refuse_clashes(**tables: Mapping[str, Any]) -> None:
-        homes: dict[str, str] = {}
-        for table, entries in tables.items():
-            for name in entries:
-                with within(f"{table}.{name}"):
-                    check_name(name)
-                    if homes.setdefault(name, table) != table:
-                        raise InputError(f"the name {name!r} is already used in {homes[name]}")
-
-    def _sites(self, name: str) -> Sites:
-        with within("model"):
-            in_model = self.structure.sites(name) if self.structure else None
-        with within("solver"):
-            in_solver = self.solver.sites(name) if self.solver else None
-        if in_model is not None and in_solver is not None:
-            raise InputError("a field belongs to one mesh, but both the model and the solver use it", f"fields.{name}")
-        if (sites := in_solver if in_model is None else in_model) is None:
-            raise InputError(
-                "no element uses this field; name it in a member, a region or a template", f"fields.{name}"
-            )
-        return sites
-
-    def _lay_out_design(self) -> DesignSpace:
-        means = {name: self.space.means[rows] for name, rows in self.space.rows.items()}
-        numbers = self.constants | dict.fromkeys(self.design_variables, np.nan)
-        nominal = means | {name: np.array([value]) for name, value in numbers.items()}
-        blocks = {}
-        for name, variable in self.design_variables.items():
-            with within(f"design.{name}"):
-                if variable.per is None:
-                    blocks[name] = DesignBlock.of(variable)
-                elif self.structure is None:
-                    raise InputError("a value per element, member or group needs a model", "per")
-                else:
-                    labels, values = self.structure.add_design(
-                        name, variable.property, variable.per, variable.members, variable.start, nominal
-                    )
-                    blocks[name] = DesignBlock.of(variable, values, labels)
-        return DesignSpace(blocks)
-
-    def _input_graph(self, fields: Mapping[str, RandomField]) -> ProblemGraph:
-        graph = ProblemGraph()
-        graph.inputs["random"] = {name: Input(name, r.stop - r.start) for name, r in self.space.rows.items()}
-        graph.inputs["design"] = {name: Input(name, r.stop - r.start) for name, r in self.design_space.rows.items()}
-        graph.inputs["constants"] = {name: Input(name) for name in self.constants}
-        graph.per_element = {*fields, *(n for n, d in self.design_variables.items() if d.per in ("element", "member"))}
-        return graph
-
-    def _add_providers(self) -> None:
-        if self.solver is not None:
+        self.graph = graph = wiring.input_graph(self.space, self.design_space, self.design_variables, self.constants)
+        if solver is not None:
             with within("solver"):
-                self.graph.responses |= self.solver.responses(self.graph.named_inputs)
+                graph.responses |= solver.responses(graph.named_inputs)
         if self.structure is not None:
-            self.graph.responses |= self.structure.build(self.responses, self.graph.named_inputs)
+            graph.responses |= self.structure.build(self.responses, graph.named_inputs)
+        if not isinstance(limit_states, Mapping):
+            limit_states = {} if limit_states is None else {"g": limit_states}
+        wiring.add_limit_states(
+            graph, limit_states, self.systems, wiring.FunctionOptions(vectorized, gradient, journal)
+        )
+        self._model_warnings = self._check_model()
 
     def _check_model(self) -> tuple[str, ...]:
         """Solves at the mean, so that a mechanism is an input error. Returns the warnings."""
         if self.structure is None:
             return ()
         chances = {name: self.space.chance_of_non_positive(name) for name in self.space.rows}
-        return self.structure.check(self.memo(self.space.means[:, None], Run()), chances)
-
-    def _add_limit_states(
-        self,
-        given: Mapping[str, str | Function],
-        vectorized: bool,
-        gradient: Function | Mapping[str, Function] | None,
-        journal: str | Path | None,
-    ) -> None:
-        functions = [name for name, limit_state in given.items() if callable(limit_state)]
-        if gradient is not None and not isinstance(gradient, Mapping) and len(functions) != 1:
-            raise InputError("one gradient goes with one function; for several, give a mapping by name", "gradient")
-        gradients = gradient if isinstance(gradient, Mapping) else dict.fromkeys(functions, gradient)
-        for name in gradients.keys() - functions:
-            raise unknown("limit state function", name, functions, "gradient")
-        graph = self.graph
-        for name, limit_state in given.items():
-            with within(f"limit_states.{name}"):
-                if isinstance(limit_state, str):
-                    graph.expressions[name] = parse(limit_state)
-                    graph.limit_states[name] = graph.expressions[name].build(graph.lookup)
-                elif callable(limit_state):
-                    offered = graph.named_inputs | graph.responses
-                    graph.limit_states[name] = PythonFunction(
-                        limit_state, offered, vectorized, gradients.get(name), journal
-                    )
-                else:
-                    raise InputError(f"expected an expression in quotes, got {limit_state!r:.80}")
-        for name, system in self.systems.items():
-            with within(f"systems.{name}"):
-                if name in given:
-                    raise InputError(f"the name {name!r} is already used in limit_states")
-                for member in {member for cut in system.minimal_cut_sets for member in cut} - given.keys():
-                    raise unknown("limit state", member, given)
-                graph.limit_states[name] = system.node(graph.limit_states.__getitem__)
+        return self.structure.check(self._memo_at(None), chances)
 
     def node_of(self, text: str) -> Node:
         """An expression's node. `volume` and `weight` (the mass) of the model need not be declared as responses."""
@@ -236,15 +144,42 @@ class Problem:
                 if name in constants:
                     constants[name] = validate(Number, value)
                 elif name in self.design_space.rows:
-                    entries = vector[self.design_space.rows[name]]
-                    if np.size(value) not in (1, len(entries)):
-                        raise InputError(f"expected {len(entries)} values, got {np.size(value)}")
-                    entries[:] = validate(tuple[Number, ...], np.ravel(value).tolist())
+                    _fill(vector[self.design_space.rows[name]], value)
                 else:
                     raise unknown("constant or design variable", name, [*constants, *self.design_space.rows])
         changed = self.at(vector, constants)
         changed._model_warnings = changed._check_model()
         return changed
+
+    def evaluate(self, at: Mapping[str, Any] | None = None) -> dict[str, float]:
+        """Every response and limit state at the inputs' means, or with the values in `at`, such as a design point."""
+        memo = self._memo_at(at)
+        nodes = self.graph.outputs
+        return {name: float(_computed(name, self.graph.values([node]), memo)[0]) for name, node in nodes.items()}
+
+    def gradient(self, name: str, at: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """A response's or limit state's exact derivative by each random input; a field's is one value per element."""
+        nodes = self.graph.outputs
+        if name not in nodes:
+            raise unknown("response", name, nodes)
+        if not self.graph.has_gradient(nodes[name]):
+            raise InputError(f"{name} has no exact gradient; `perturbation` finds one by differences")
+        memo = self._memo_at(at)
+        _computed(name, self.graph.values([nodes[name]]), memo)
+        return self.space.named(_computed(f"the gradient of {name}", self.graph.gradient(nodes[name], "random"), memo))
+
+    def _memo_at(self, values: Mapping[str, Any] | None) -> Memo:
+        point = self.space.means.copy()
+        if not np.isfinite(point).all():  # A very heavy tail has no mean; its median stands in.
+            point = np.where(
+                np.isfinite(point), point, self.space.to_physical(np.zeros((1, self.space.dimension)))[:, 0]
+            )
+        for name, value in (values or {}).items():
+            if name not in self.space.rows:
+                raise unknown("variable or field", name, self.space.rows)
+            with within(name):
+                _fill(point[self.space.rows[name]], value)
+        return self.memo(point[:, None], Run(executor=self.executor))
 
     def with_model(self, model: Model, design: Mapping[str, DesignVariable]) -> Problem:
         """The same inputs, responses and limit states on another model, with other design variables."""
@@ -302,3 +237,18 @@ class Problem:
 def _table(place: str, entries: Mapping[str, Any] | None, kind: Any) -> dict[str, Any]:
     with within(place):
         return dict(validate(dict[str, kind], {} if entries is None else entries))
+
+
+def _fill(entries: Floats, value: Any) -> None:
+    """With one number for all, or one each."""
+    numbers = validate(tuple[Number, ...], np.ravel(np.asarray(value, dtype=object)).tolist())
+    if len(numbers) not in (1, len(entries)):
+        raise InputError(f"expected {len(entries)} values, got {len(numbers)}")
+    entries[:] = numbers
+
+
+def _computed(what: str, program: Program, memo: Memo) -> Floats:
+    values: Floats = program.run(memo)[0][:, 0]
+    if np.isnan(values).any():
+        raise AnalysisError(f"{what} is undefined (NaN) here. {memo[RUN].undefined_cause}".strip())
+    return values

@@ -79,8 +79,17 @@ def _problem(study: StudyFile, path: Path) -> Problem:
 def _model(table: dict[str, Any], folder: Path) -> Any:
     from sfem.fem import Model  # numba is slow to load, and only a model needs it.
 
-    mesh = table.get("mesh")
-    return validate(Model, table | {"mesh": locate(mesh, folder)} if isinstance(mesh, str) else table)
+    if isinstance(table.get("mesh"), str):
+        table = table | {"mesh": locate(table["mesh"], folder)}
+    if "ground_structure" in table:
+        from sfem.design import GroundStructure
+
+        with within("ground_structure"):
+            if table.keys() & {"nodes", "members", "mesh"}:
+                raise InputError("this makes the nodes and members, so give neither, and no mesh")
+            grid = validate(GroundStructure, (table := dict(table)).pop("ground_structure"))
+            table |= {"nodes": grid.nodes, "members": grid.members}
+    return validate(Model, table)
 
 
 def _solver(table: dict[str, Any], path: Path) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from sfem.core.checking import options_of
+from sfem.design import GroundStructure
 from sfem.external import Solver
 from sfem.fem import Model, Response
 from sfem.probability import DISTRIBUTIONS, RandomField
@@ -19,7 +20,14 @@ _PAIR = {"type": "array", "prefixItems": [{"type": "string"}] * 2 + [{"type": "n
 
 def study_schema() -> dict[str, Any]:
     options = {name: options_of(method_named(name)) for name in METHODS}
-    classes = [StudyFile, *_SINGLE.values(), *_BY_NAME.values(), *DISTRIBUTIONS.values(), *options.values()]
+    classes = [
+        StudyFile,
+        *_SINGLE.values(),
+        GroundStructure,
+        *_BY_NAME.values(),
+        *DISTRIBUTIONS.values(),
+        *options.values(),
+    ]
     references, shared = TypeAdapter.json_schemas([(cls, "validation", TypeAdapter(cls)) for cls in classes])
     definitions = shared["$defs"]
 
@@ -39,6 +47,7 @@ def study_schema() -> dict[str, Any]:
     named["analyses"] = one_of("method", options, {"at_design": {"type": "string"}})
     top["properties"] |= {key: references[cls, "validation"] for key, cls in _SINGLE.items()}
     top["properties"] |= {key: {"type": "object", "additionalProperties": entry} for key, entry in named.items()}
+    definitions["Model"]["properties"]["ground_structure"] = references[GroundStructure, "validation"]
     definitions["Correlation"]["properties"]["pairs"]["items"] = _PAIR
     heading = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

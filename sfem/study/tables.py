@@ -28,6 +28,7 @@ METHODS = {
     "sweep": "reliability",
     "synthesis": "design",
     "rbdo": "design",
+    "topology": "design",
 }
 DESIGN_METHODS = tuple(name for name, home in METHODS.items() if home == "design")
 

@@ -36,7 +36,7 @@ def address(tmp_path_factory):
 
 
 def on_cluster(problem, address, work):
-    with open_executor(problem, 1, address) as problem.executor:
+    with open_executor(1, address) as problem.executor:
         return work(problem)
 
 

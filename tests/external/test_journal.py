@@ -88,6 +88,13 @@ def test_what_changes_the_answer_changes_the_key(tmp_path):
     assert value() == -2.0
 
 
+def test_a_journal_outlives_an_upgrade(tmp_path, monkeypatch):
+    for version in ("0.1.0", "7.0.0"):
+        monkeypatch.setattr(sfem, "__version__", version)
+        assert values_at(problem_of(script_solver(tmp_path, ECHO, journal="j")), [2.0])[0] == 2.0
+    assert len(started(tmp_path)) == 1
+
+
 def test_a_script_that_is_run_where_it_lies_is_watched_too(tmp_path):
     def problem(body):
         command = ["{{python}}", "-S", tmp_path / "solver.py"]

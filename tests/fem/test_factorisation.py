@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from sfem.expression import Run
-from sfem.fem.algebra.factorisation import Factorisation, Factoriser
+from sfem.fem.algebra.factorisation import Factorisation, Factoriser, LoadMatrix
 from sfem.fem.algebra.matrix_sum import MatrixSum
 
 
@@ -23,7 +23,8 @@ def test_samples_side_by_side_match_a_dense_solve(size, samples, common_loads):
     matrix, modes, rng = random_matrix(size, samples)
     coefficients = rng.uniform(0.1, 10, (matrix.terms, samples))
     loads = rng.normal(size=(2, size, 1 if common_loads else samples))
-    got = Factoriser(matrix).solve_samples(coefficients, loads, Run())
+    as_given = LoadMatrix(sparse.eye_array(2 * size, format="csr"))
+    got = Factoriser(matrix).solve_samples(coefficients, as_given, loads.reshape(2 * size, -1), Run())
     for sample in range(samples):
         dense = modes.T @ (coefficients[:, [sample]] * modes)
         assert pytest.approx(np.linalg.solve(dense, loads[:, :, sample % loads.shape[2]].T)) == got[:, :, sample].T
@@ -35,7 +36,9 @@ def test_a_bad_pivot_in_any_one_sample_is_found(bad, value):
     matrix, _, rng = random_matrix(30, 0)
     coefficients = rng.uniform(1, 2, (matrix.terms, 37))
     coefficients[7, bad] = value
-    got = Factoriser(matrix).solve_samples(coefficients, np.ones((1, 30, 1)), Run())[0]
+    got = Factoriser(matrix).solve_samples(
+        coefficients, LoadMatrix(sparse.csr_array(np.ones((30, 1)))), np.ones((1, 1)), Run()
+    )[0]
     assert np.isnan(got[:, bad]).all()
     assert np.isfinite(np.delete(got, bad, axis=1)).all()
 

@@ -24,7 +24,7 @@ def test_the_portal_frame_matches_opensees():
 def test_a_product_of_correlated_normals_is_exact_at_second_order():
     variables = {"a": sfem.Normal(mean=3, std=0.5), "b": sfem.Normal(mean=-2, std=2)}
     result = sfem.perturbation(
-        sfem.Problem(variables, {"ab": "a*b", "aa": "a^2"}, correlation=[("a", "b", 0.6)]), order=2
+        sfem.Problem(variables, {"ab": "a*b", "aa": "a^2"}, correlation=[("a", "b", 0.6)]), order=2, hessian=True
     )
     product, c = result.responses["ab"], 0.6
     assert product.mean == approx(-6 + c)
@@ -100,6 +100,17 @@ def test_the_whole_displacement_field():
     shape = 3 * x**2 * (3 * L - x) / (6 * EI)
     assert field.mean["uy"] == approx(shape * 1.01)
     assert field.std["uy"] == approx(shape * 0.05**0.5)
+
+
+def test_many_directions_at_once_give_what_few_give():
+    """Many directions take a collapsed form of the program."""
+    problem = sfem.load_study("examples/space_frame.toml").problem
+    rng = np.random.default_rng(0)
+    u, directions = rng.normal(size=problem.space.dimension), rng.normal(size=(20000, problem.space.dimension))
+    for name in problem.responses:
+        g = Evaluator(problem).expression(name)
+        few = g.hessian_product(u, directions[:3])
+        assert g.hessian_product(u, directions)[:3] == approx(few, abs=1e-9 * abs(few).max())
 
 
 def test_one_factorisation_serves_all_derivatives(monkeypatch):

@@ -162,11 +162,10 @@ def test_a_worker_that_dies_is_an_analysis_error():
 
 
 def test_open_executor():
-    problem = sfem.Problem(VARIABLES, "R - S")
-    with open_executor(problem, 1, None) as none, open_executor(problem, 2, None) as threads:
+    with open_executor(1, None) as none, open_executor(2, None) as threads:
         assert none is None
         meeting = threading.Barrier(2, timeout=60)
         assert sorted(threads.map(lambda _: meeting.wait(), range(2))) == [0, 1]
     for jobs, scheduler, cause in ((0, None, "--jobs"), (2, "unused", "not both")):
-        with pytest.raises(sfem.InputError, match=cause), open_executor(problem, jobs, scheduler):
+        with pytest.raises(sfem.InputError, match=cause), open_executor(jobs, scheduler):
             pass

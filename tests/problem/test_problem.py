@@ -81,6 +81,17 @@ def test_a_problem_can_be_sent_to_a_worker(name):
     )
 
 
+def test_values_and_gradients_at_a_point():
+    responses = {"M": along("member_force", 0, "M")}
+    problem = sfem.Problem(X, {"M": "9 - M^2"}, model=beam(CANTILEVER, Load(node="b", fy="x")), responses=responses)
+    assert problem.evaluate() == approx({"M": L, "limit_states.M": 9 - L**2})
+    assert problem.gradient("limit_states.M", {"x": 2}) == approx({"x": -4 * L**2})
+    with pytest.raises(InputError, match="unknown variable or field 'y'"):
+        problem.evaluate({"y": 1})
+    with pytest.raises(sfem.AnalysisError, match="g is undefined"):
+        sfem.Problem(X, "log(x)").evaluate({"x": -1})
+
+
 def test_other_values_leave_the_problem_as_it_was():
     problem = sfem.Problem({"x": sfem.Normal(mean="m", std=1)}, "c - x", constants={"c": 3, "m": 0})
     assert sfem.form(problem.with_values({"c": 5, "m": 1})).beta == approx(4)

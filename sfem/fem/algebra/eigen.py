@@ -129,13 +129,9 @@ class ModalValue(Envelope):
         while (pairs := spectrum.largest(count)).values[self.index] > 0 and count - 1 in pairs.tied_with(self.index):
             count *= 2
         shapes = pairs.vectors.copy()
-        # Tied vectors are an arbitrary mixture. Those that an uneven change of the stiffness keeps apart are the ones
-        # that a search will meet, such as a square column's bending about either axis.
-        uneven = spectrum.coefficients * np.random.default_rng(0).uniform(-1, 1, len(spectrum.coefficients))
         for tied in {tuple(pairs.tied_with(index)) for index in np.flatnonzero(pairs.values > 0).tolist()}:
             if len(tied) > 1:
-                mixed = pairs.vectors[:, tied]
-                shapes[:, tied] = mixed @ np.linalg.eigh(mixed.T @ (spectrum.matrix.assembled(uneven) @ mixed))[1]
+                shapes[:, tied] = spectrum.unmixed(pairs.vectors[:, tied])
         rivals = range(self.index + 1) if rising else range(self.index, np.count_nonzero(pairs.values[:count] > 0))
         if len(rivals) < 2:
             return None

@@ -6,7 +6,9 @@ import numpy as np
 
 from sfem.core.arrays import Floats
 from sfem.expression import RUN, Node, Run, gather
-from sfem.fem.algebra.factorisation import Factorisation, Factoriser
+from sfem.expression.affine import as_product
+from sfem.expression.rows import Linear
+from sfem.fem.algebra.factorisation import Factorisation, Factoriser, LoadMatrix
 from sfem.fem.algebra.matrix_sum import MatrixSum
 
 
@@ -28,20 +30,22 @@ class Stiffnesses:
         )
 
     def solve(self, loads: Floats) -> Floats:
-        """For loads (cases, unknowns, batch)."""
-        if self.samples > 1:
-            return self.factoriser.solve_samples(self.coefficients, loads, self.run)
-        if len(loads) == 1:
-            return self._only.solve(loads[0])[None]
-        return np.array([self._only.solve(case) for case in loads])
+        """With the one matrix, for the load vectors of all cases, one below the other."""
+        size = self.factoriser.matrix.size
+        if len(loads) == size:
+            return self._only.solve(loads)
+        return np.vstack([self._only.solve(case) for case in loads.reshape(-1, size, loads.shape[1])])
 
 
 class Stiffness(Node):
     """Its value is a `Stiffnesses`. Derivatives pass it by: its users take the coefficients as a parent too."""
 
     def __init__(self, matrix: MatrixSum, coefficients: Node) -> None:
-        super().__init__(0, RUN, coefficients)
-        self.matrix, self.coefficients, self.factoriser = matrix, coefficients, Factoriser(matrix)
+        # Constant factors, such as a fixed section's A and I, move into the terms.
+        mixing, self.coefficients = as_product(coefficients)
+        super().__init__(0, RUN, self.coefficients)
+        self.matrix = matrix.mixed(mixing)
+        self.factoriser = Factoriser(self.matrix)
 
     def compute(self, run: Run, coefficients: Floats) -> Stiffnesses:
         return Stiffnesses(self.factoriser, coefficients, run)
@@ -63,7 +67,7 @@ class Solve(Node):
         return gather(self, np.arange(index * size, (index + 1) * size))
 
     def compute(self, stiffnesses: Stiffnesses, _: Floats, loads: Floats) -> Floats:
-        return stiffnesses.solve(loads.reshape(-1, self._stiffness.matrix.size, loads.shape[1])).reshape(self.rows, -1)
+        return stiffnesses.solve(loads)
 
     def adjoint(self, index: int, seed: Node) -> Node | None:
         if index == 0:
@@ -75,3 +79,23 @@ class Solve(Node):
         matrix = self._stiffness.matrix
         shares = [matrix.contract(adjoint.case(case), self.case(case)) for case in range(self.rows // matrix.size)]
         return -sum(shares[1:], shares[0])
+
+
+class Equilibrium(Solve):
+    """The solve of the model's own loads. Only it meets batches of matrices, and it forms their loads on the way."""
+
+    def __init__(self, stiffness: Stiffness, loads: Node) -> None:
+        matrix, values = as_product(loads)
+        super().__init__(stiffness, values)
+        self.rows, self._loads, self._product = loads.rows, LoadMatrix(matrix), Linear(matrix, values)
+
+    def compute(self, stiffnesses: Stiffnesses, coefficients: Floats, values: Floats) -> Floats:
+        if stiffnesses.samples == 1:
+            return stiffnesses.solve(self._product.compute(values))
+        return stiffnesses.factoriser.solve_samples(coefficients, self._loads, values, stiffnesses.run).reshape(
+            self.rows, -1
+        )
+
+    def adjoint(self, index: int, seed: Node) -> Node | None:
+        adjoint = super().adjoint(index, seed)
+        return self._product.adjoint(0, adjoint) if index == 2 and adjoint is not None else adjoint

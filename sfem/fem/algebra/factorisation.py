@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +21,7 @@ _MOST_FACTOR_ENTRIES = 500_000
 
 # Relative rounding errors, as estimated from a solution's energies.
 EPSILON = float(np.finfo(float).eps)
-_REFINE_ABOVE = 1e-9
+_REFINE_ABOVE, _REFINED = 1e-7, 1e-9
 _SAMPLE_AGAIN_ABOVE = 1e-6
 _USELESS_ABOVE = 1e-2
 _MOST_REFINEMENTS = 30
@@ -55,7 +56,14 @@ def _eliminate(matrix: MatrixSum, step_of: Ints) -> tuple[kernels.Scatter, kerne
         column_of[updates],
         updates,
     )
-    return as_scatter(into_slots @ matrix.weights), kernels.Elimination(*(part.astype(np.uint32) for part in parts))
+    return as_scatter(into_slots @ matrix.weights), tuple(part.astype(np.uint32) for part in parts)
+
+
+class LoadMatrix:
+    """Gives the load vectors of all cases, one below the other, from a few load values."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix, self.scatter = matrix, as_scatter(matrix)
 
 
 class Factoriser:
@@ -75,23 +83,22 @@ class Factoriser:
         trial = superlu(sparse.csc_array(links + matrix.size * sparse.eye_array(matrix.size)))
         return _eliminate(matrix, trial.perm_c) if trial.nnz <= 2 * _MOST_FACTOR_ENTRIES else None
 
-    def solve_samples(self, coefficients: Floats, loads: Floats, run: Run) -> Floats:
-        """Solutions (cases, unknowns, samples) for one set of coefficients per sample. Loads may be common."""
-        samples = coefficients.shape[1]
-        solutions = np.empty((*loads.shape[:2], samples))
+    def solve_samples(self, coefficients: Floats, loads: LoadMatrix, values: Floats, run: Run) -> Floats:
+        """Solutions (cases, unknowns, samples) for a column of coefficients per sample. Load values may be common."""
+        size, samples = self.matrix.size, coefficients.shape[1]
+        solutions = np.empty((loads.matrix.shape[0] // size, size, samples))
         one_by_one: Any = range(samples)
         if self.plan is not None:
-            energies = np.empty((len(loads), 2, samples))
-            sizes = (len(coefficients), len(self.plan[1].unknown), self.matrix.size, self.matrix.size, 2)
-            scratch = tuple(kernels.lane_scratch(rows) for rows in sizes)
-            arrays = np.ascontiguousarray(coefficients), np.ascontiguousarray(loads)
-            kernels.solve_samples(*self.plan, *arrays, solutions, energies, scratch)
+            energies = np.empty((len(solutions), 2, samples))
+            sizes = (len(coefficients), len(values), len(solutions) * size, len(self.plan[1][1]), size, size, 2)
+            inputs = np.ascontiguousarray(coefficients), loads.scatter, np.ascontiguousarray(values)
+            kernels.solve_samples(*self.plan, *inputs, solutions, energies, kernels.lane_scratch(*sizes))
             run.factorisations += samples
-            sound = EPSILON * energies[:, 1] <= _SAMPLE_AGAIN_ABOVE * energies[:, 0]
-            one_by_one = np.flatnonzero(~sound.all(axis=0))
+            sound = EPSILON / _SAMPLE_AGAIN_ABOVE * energies[:, 1] <= energies[:, 0]
+            one_by_one = () if sound.all() else np.flatnonzero(~sound.all(axis=0))
         for sample in one_by_one:
-            own_loads = loads[:, :, min(sample, loads.shape[2] - 1)].T
-            solutions[:, :, sample] = Factorisation(self, coefficients[:, sample], run).solve(own_loads).T
+            own = (loads.matrix @ values[:, min(sample, values.shape[1] - 1)]).reshape(-1, size)
+            solutions[:, :, sample] = Factorisation(self, coefficients[:, sample], run).solve(own.T).T
         return solutions
 
 
@@ -102,7 +109,7 @@ class Factorisation:
         self.matrix, self.coefficients, self._run = factoriser.matrix, np.ascontiguousarray(coefficients), run
         self._plan = factoriser.plan
         self.is_definite = False
-        if not np.isfinite(self.coefficients.sum()):
+        if not math.isfinite(self.coefficients.sum()):
             return
         run.factorisations += 1
         self.is_definite = self._factorise_by_superlu() if self._plan is None else self._factorise(*self._plan)
@@ -110,10 +117,10 @@ class Factorisation:
             run.undefined_cause = "the stiffness matrix is not positive definite"
 
     def _factorise(self, scatter: kernels.Scatter, pattern: kernels.Elimination) -> bool:
-        self._factor, self.diagonal = np.empty(len(pattern.unknown)), np.empty(self.matrix.size)
+        self._factor, self.diagonal = np.empty(len(pattern[1])), np.empty(self.matrix.size)
         kernels.assemble(scatter, self.coefficients, self._factor)
         kernels.factorise(pattern, self._factor, self.diagonal, np.empty(self.matrix.size))
-        return bool(np.isfinite(self._factor.sum()))
+        return math.isfinite(self._factor.sum())
 
     def _factorise_by_superlu(self) -> bool:
         matrix = self.matrix.assembled(self.coefficients)
@@ -135,8 +142,7 @@ class Factorisation:
         if loads.shape[1] == 1:
             kernels.substitute(*factor, solutions.ravel(), energies.ravel())
         else:
-            scratch = kernels.lane_scratch(len(loads)), kernels.lane_scratch(2)
-            kernels.substitute_columns(*factor, solutions, energies, *scratch)
+            kernels.substitute_columns(*factor, solutions, energies, *kernels.lane_scratch(len(loads), 2))
         return solutions, energies
 
     def solve(self, loads: Floats) -> Floats:
@@ -154,13 +160,14 @@ class Factorisation:
 
     def _refine(self, solutions: Floats, loads: Floats) -> Any:
         """Iterative refinement in place, with residuals through the modes. Returns the columns that did not settle."""
-        modes, previous = self.matrix.modes, np.inf
+        modes, stiffnesses = self.matrix.modes, self.matrix.of_each_mode(self.coefficients)[:, None]
+        previous = np.inf
         scale = np.maximum(self.diagonal @ solutions**2, np.finfo(float).tiny)
         for _ in range(_MOST_REFINEMENTS):
-            correction, energies = self.substitute(loads - modes.T @ (self.coefficients[:, None] * (modes @ solutions)))
+            correction, energies = self.substitute(loads - modes.T @ (stiffnesses * (modes @ solutions)))
             solutions += correction
             change = np.sqrt(energies[1] / scale)
-            if not _REFINE_ABOVE < np.nanmax(change, initial=0.0) < previous:
+            if not _REFINED < np.nanmax(change, initial=0.0) < previous:
                 break
             previous = np.nanmax(change)
         return change > _SAMPLE_AGAIN_ABOVE

@@ -1,7 +1,8 @@
 """Compiled assembly, sparse LDL' factorisation and substitution, for one sample or for a vector of them."""
 
+import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -20,23 +21,12 @@ def _compiled(function: F) -> F:
         return numba.njit(**options)(function)  # type: ignore[no-any-return]
 
 
-class Scatter(NamedTuple):
-    """Entry s of a matrix is the sum of weight times coefficient over start[s] <= i < start[s + 1]."""
-
-    start: Ints
-    term: Ints
-    weight: Floats
-
-
-class Elimination(NamedTuple):
-    """The factor's pattern. Step j eliminates unknown[column_start[j]], whose column lists the unknowns it touches."""
-
-    column_start: Ints
-    unknown: Ints
-    # For step j, the earlier steps that touch its unknown, and where in their columns.
-    update_start: Ints
-    update_step: Ints
-    update_slot: Ints
+# Plain tuples, since numba takes microseconds to recognise a named one.
+# (start, term, weight): entry s is the sum of weight times coefficient[term] over start[s] <= i < start[s + 1].
+Scatter = tuple[Ints, Ints, Floats]
+# (column_start, unknown, update_start, update_step, update_slot): step j eliminates unknown[column_start[j]], and the
+# rest of its column lists the unknowns that it touches. Its updates are the earlier steps that touch it, and where.
+Elimination = tuple[Ints, ...]
 
 
 @_compiled
@@ -71,7 +61,7 @@ def factorise(pattern: Elimination, factor: Floats, diagonal: Floats, work: Floa
 @_compiled
 def substitute(pattern: Elimination, factor: Floats, diagonal: Floats, x: Floats, energies: Floats) -> None:
     """Solves in place. `energies` gets u' K u and u' diag(K) u, whose ratio tells how many digits rounding costs."""
-    column_start, unknown = pattern.column_start, pattern.unknown
+    column_start, unknown = pattern[0], pattern[1]
     steps = len(column_start) - 1
     energy, diagonal_energy = zero_like(x), zero_like(x)
     for step in range(steps):
@@ -132,26 +122,30 @@ def solve_samples(
     scatter: Scatter,
     pattern: Elimination,
     coefficients: Floats,
-    loads: Floats,
+    load_scatter: Scatter,
+    load_values: Floats,
     solutions: Floats,
     energies: Floats,
     scratch: tuple[Floats, ...],
 ) -> None:
-    """Assembles, factorises and solves each sample, a column, for the load cases (cases, unknowns, samples)."""
-    block, factor, diagonal, work, sums = scratch
+    """Assembles, factorises and solves each sample, a column. Solutions are (cases, unknowns, samples)."""
+    block, load_block, loads, factor, diagonal, work, sums = scratch
+    size = len(work)
     for first in range(0, solutions.shape[2], WIDTH):
         _take(coefficients, first, block)
         assemble(scatter, block, factor)
         factorise(pattern, factor, diagonal, work)
-        for case in range(len(loads)):
-            _take(loads[case], first, work)
-            substitute(pattern, factor, diagonal, work, sums)
-            _put(work, first, solutions[case])
+        _take(load_values, first, load_block)
+        assemble(load_scatter, load_block, loads)
+        for case in range(len(solutions)):
+            x = loads[case * size : (case + 1) * size]
+            substitute(pattern, factor, diagonal, x, sums)
+            _put(x, first, solutions[case])
             _put(sums, first, energies[case])
 
 
-def lane_scratch(rows: int) -> Floats:
-    """(rows, WIDTH), starting on a cache line so that no vector straddles two."""
-    raw = np.empty(rows * WIDTH + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+def lane_scratch(*rows: int) -> tuple[Floats, ...]:
+    """Arrays (rows, WIDTH) that start on a cache line, so that no vector straddles two."""
+    raw = np.empty(sum(rows) * WIDTH + 8)
+    aligned = raw[-raw.__array_interface__["data"][0] % 64 // 8 :][: len(raw) - 8].reshape(-1, WIDTH)
+    return tuple(aligned[start:end] for start, end in itertools.pairwise(itertools.accumulate(rows, initial=0)))

@@ -16,7 +16,7 @@ from sfem.fem.algebra.kernels import Scatter, assemble
 
 def as_scatter(weights: Any) -> Scatter:
     # Unsigned indices spare the kernels a test for negative ones.
-    return Scatter(weights.indptr.astype(np.uint32), weights.indices.astype(np.uint32), weights.data)
+    return weights.indptr.astype(np.uint32), weights.indices.astype(np.uint32), weights.data
 
 
 def _products(matrix: Any, left: Ints, right: Ints) -> tuple[Ints, Ints, Ints, Floats]:
@@ -45,6 +45,7 @@ class MatrixSum:
     def __init__(self, size: int, rows: Ints, columns: Ints, weights: Any, modes: Any = None) -> None:
         self.size, self.rows, self.columns, self.weights, self.modes = size, rows, columns, weights, modes
         self.terms: int = weights.shape[1]
+        self._mixing: Any = None
 
     @classmethod
     def of_modes(cls, modes: Any) -> MatrixSum:
@@ -90,18 +91,26 @@ class MatrixSum:
         rows, columns, merge = _by_entry(basis.shape[1], row, column, entry, value, len(self.rows))
         return MatrixSum(basis.shape[1], rows, columns, sparse.csr_array(merge @ self.weights))
 
+    def mixed(self, mixing: Any) -> MatrixSum:
+        """The same matrix in other coefficients: the present ones are `mixing` times those. It is the last step."""
+        other = MatrixSum(self.size, self.rows, self.columns, sparse.csr_array(self.weights @ mixing), self.modes)
+        other._mixing = mixing
+        return other
+
+    def of_each_mode(self, coefficients: Floats) -> Floats:
+        return coefficients if self._mixing is None else np.asarray(self._mixing @ coefficients)
+
     @cached_property
     def _scatter(self) -> Scatter:
         return as_scatter(self.weights)
 
     @cached_property
-    def _both_triangles(self) -> Any:
-        """The whole pattern, holding the number of each entry in the upper triangle, from 1."""
+    def _both_triangles(self) -> tuple[Ints, Ints, Ints]:
+        """The whole pattern by columns: each place's entry of the upper triangle, its row, and the columns' starts."""
         numbers, off = np.arange(1, len(self.rows) + 1), self.rows != self.columns
         places = np.concatenate([self.rows, self.columns[off]]), np.concatenate([self.columns, self.rows[off]])
         pattern = sparse.csc_array((np.concatenate([numbers, numbers[off]]), places), shape=(self.size, self.size))
-        pattern.indices, pattern.indptr = pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
-        return pattern
+        return pattern.data - 1, pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
 
     def entries(self, coefficients: Floats) -> Floats:
         """The upper triangle's entries."""
@@ -110,8 +119,8 @@ class MatrixSum:
         return entries
 
     def with_entries(self, entries: Floats) -> Any:
-        pattern = self._both_triangles
-        return sparse.csc_array((entries[pattern.data - 1], pattern.indices, pattern.indptr), shape=pattern.shape)
+        source, rows, starts = self._both_triangles
+        return sparse.csc_array((entries.take(source, mode="wrap"), rows, starts), shape=(self.size, self.size))
 
     def assembled(self, coefficients: Floats) -> Any:
         return self.with_entries(self.entries(coefficients))
@@ -124,13 +133,14 @@ class MatrixSum:
     def energies(self, coefficients: Floats, vectors: Floats) -> Floats:
         """v' K v for each column."""
         if self.modes is not None:
-            return np.asarray(coefficients @ (self.modes @ vectors) ** 2)
+            return np.asarray(self.of_each_mode(coefficients) @ (self.modes @ vectors) ** 2)
         return np.asarray(np.einsum("ij,ij->j", vectors, self.assembled(coefficients) @ vectors))
 
     def times(self, coefficients: Node, vector: Node) -> Node:
         """K u."""
         if self.modes is not None:
-            return linear(self.modes.T, coefficients * linear(self.modes, vector))
+            of_modes = coefficients if self._mixing is None else linear(self._mixing, coefficients)
+            return linear(self.modes.T, of_modes * linear(self.modes, vector))
         entries = linear(self._halved_diagonal, coefficients)
         upper = scatter(entries * gather(vector, self.columns), self.rows, self.size)
         return upper + scatter(entries * gather(vector, self.rows), self.columns, self.size)
@@ -138,7 +148,8 @@ class MatrixSum:
     def contract(self, left: Node, right: Node) -> Node:
         """left' K(t) right for every term t: the derivative of left' K right by the coefficients."""
         if self.modes is not None:
-            return linear(self.modes, left) * linear(self.modes, right)
+            of_modes = linear(self.modes, left) * linear(self.modes, right)
+            return of_modes if self._mixing is None else linear(self._mixing.T, of_modes)
         pairs = gather(left, self.rows) * gather(right, self.columns)
         return linear(self._halved_diagonal.T, pairs + gather(left, self.columns) * gather(right, self.rows))
 

@@ -4,20 +4,20 @@ In this form M may be singular, as with point masses, or indefinite, as a geomet
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
+from scipy.sparse.linalg import splu
 
 from sfem.core.arrays import Floats, Ints
 from sfem.expression.envelope import TIE_TOLERANCE
 from sfem.fem.algebra.equilibrium import Stiffnesses
+from sfem.fem.algebra.lanczos import largest_eigenvectors
 from sfem.fem.algebra.matrix_sum import MatrixSum
 
 # Up to this size the dense eigensolver is the quicker one.
 _DENSE_SIZE = 160
-_MOST_RESTARTS = 300
 # An eigenvalue this small beside the largest is a zero: a motion without mass, or one that the loads cannot buckle.
 _ZERO = 1e-13
 
@@ -59,7 +59,7 @@ class Spectrum:
             return Eigenpairs(values, vectors)
         try:
             found = self._dense(min(count, size)) if size <= max(_DENSE_SIZE, 4 * count) else self._lanczos(count)
-        except (linalg.LinAlgError, ArpackError) as error:
+        except linalg.LinAlgError as error:
             self._stiffnesses.run.undefined_cause = f"the eigenvalues were not found: {error}"
             return Eigenpairs(values + np.nan, vectors + np.nan)
         # The Rayleigh quotient through the modes restores digits that a finely divided beam loses.
@@ -80,35 +80,18 @@ class Spectrum:
         return np.asarray(linalg.eigh(*matrices, subset_by_index=(size - count, size - 1), check_finite=False)[1])
 
     def _lanczos(self, count: int) -> Floats:
-        factorisation = self._stiffnesses.factorisation(self._sample)
-        if not factorisation.is_definite:
-            raise linalg.LinAlgError("the stiffness matrix is not positive definite")
-        stiffness, other = self.matrix.assembled(self.coefficients), self._other.assembled(self._other_coefficients)
-        shape, starts = stiffness.shape, np.random.default_rng(0)
-        inverse = LinearOperator(shape, lambda load: factorisation.substitute(load.reshape(-1, 1))[0], dtype=float)
+        solve = self._stiffnesses.factorisation(self._sample).solve
+        return largest_eigenvectors(self._other.assembled(self._other_coefficients), solve, count)
 
-        def search(operator: Any, wanted: int) -> Any:
-            start = starts.standard_normal(shape[0])
-            return eigsh(
-                operator, wanted, stiffness, Minv=inverse, which="LA", v0=start, tol=1e-12, maxiter=_MOST_RESTARTS
-            )
-
-        # ARPACK's test of convergence is not relative for small eigenvalues, so bring the largest near 1.
-        probe = inverse @ (other @ (inverse @ (other @ starts.standard_normal(shape[0]))))
-        image = inverse @ (other @ probe)
-        other = other * np.sqrt(probe @ (stiffness @ probe) / (image @ (stiffness @ image)))
-        # Adding K shifts every eigenvalue by 1, so that zeros converge too.
-        shifted = other + stiffness
-        values, vectors = search(shifted, count)
-        # One Lanczos run can miss copies of a repeated eigenvalue: look again with the known ones taken out.
-        while count > 1:
-            forces = stiffness @ vectors
-            rest = LinearOperator(shape, _without(shifted, forces, values - 1), dtype=float)
-            value, vector = search(rest, 1)
-            if value[0] <= np.sort(values)[-count] + 1e-9:
-                break
-            values, vectors = np.append(values, value), np.column_stack([vectors, vector])
-        return np.asarray(vectors)
+    def unmixed(self, tied: Floats) -> Floats:
+        """Tied vectors are an arbitrary mixture. These are the ones that an uneven change of the inputs keeps apart,
+        and so that a search will meet: a square column's bending about either axis, say.
+        """
+        rng, change = np.random.default_rng(0), np.zeros((tied.shape[1],) * 2)
+        for matrix, coefficients in ((self.matrix, self.coefficients), (self._other, self._other_coefficients)):
+            uneven = matrix.assembled(coefficients * rng.uniform(-1, 1, len(coefficients)))
+            change += tied.T @ (uneven @ tied) / matrix.energies(coefficients, tied).mean()
+        return np.asarray(tied @ np.linalg.eigh(change)[1])
 
     def response_solver(self, value: float, vectors: Floats) -> Callable[[Floats], Floats]:
         """Solves (value K - M) w = r apart from the eigenvalue's own `vectors`, by Nelson's method."""
@@ -126,7 +109,3 @@ class Spectrum:
             return np.asarray(solutions - vectors @ (forces.T @ solutions))
 
         return solve
-
-
-def _without(matrix: Any, forces: Floats, values: Floats) -> Callable[[Floats], Floats]:
-    return lambda x: matrix @ x - forces @ (values * (forces.T @ x))

@@ -84,7 +84,9 @@ class Block:
     def jacobians(self, reference: Floats, rows: Any = slice(None)) -> Floats:
         """(elements, q, physical axis, reference axis)."""
         coordinates = self.coordinates[rows]
-        return np.asarray(np.einsum("enp,qnr->eqpr", coordinates - coordinates[:, :1], self.shapes(reference)[1], optimize=True))
+        return np.asarray(
+            np.einsum("enp,qnr->eqpr", coordinates - coordinates[:, :1], self.shapes(reference)[1], optimize=True)
+        )
 
     def _bases(self) -> Iterator[Any]:
         """Scalar bases of portions of the elements. They share no nodes, since only element matrices are wanted."""

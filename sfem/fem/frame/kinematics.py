@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from sfem.core.arrays import Bools, Floats, Ints
+from sfem.expression.rows import selection
 from sfem.fem.frame.layout import FrameLayout
 from sfem.fem.frame.reference import BendingMode, bending_mode, unit_beam
 from sfem.fem.frame.sections import PLANES, Plane
-from sfem.fem.nodes import selection
 from sfem.fem.specs.keys import ROTATIONS, TRANSLATIONS
 
 

@@ -12,11 +12,11 @@ from scipy import sparse
 from sfem.core.arrays import Floats, Ints
 from sfem.expression import Node, constant, linear, spread
 from sfem.expression.graph import is_zero
+from sfem.expression.rows import selection
 from sfem.fem.frame import strips
 from sfem.fem.frame.body import Spring
 from sfem.fem.frame.loading import FrameLoading
 from sfem.fem.frame.sections import Plane
-from sfem.fem.nodes import selection
 from sfem.fem.scope import take
 
 

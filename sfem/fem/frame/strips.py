@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sfem.core.arrays import Bools, Floats, Ints
 from sfem.expression import Node, constant, linear, stack
-from sfem.fem.nodes import selection
+from sfem.expression.rows import selection
 
 # Three points integrate a linear load times a cubic influence line exactly.
 _POINTS, _WEIGHTS = (np.polynomial.legendre.leggauss(3)[0] + 1) / 2, np.polynomial.legendre.leggauss(3)[1] / 2
