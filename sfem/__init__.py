@@ -1,7 +1,6 @@
 """Stochastic finite elements. The names in `__all__` are the whole public interface."""
 
-from importlib import import_module
-from typing import Any
+from sfem.core.lazy import lazy_names
 
 __version__ = "0.1.0"
 
@@ -19,17 +18,9 @@ _HOMES = {
     "design": "GroundStructure rbdo synthesis topology",
     "study": "load_study",
     "report": "write_report write_vtu",
+    "plot": "plot",
 }
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted([*_HOME_OF, "plot"])
-
-
-def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("sfem.plot")
-    if name not in _HOME_OF:
-        raise AttributeError(f"module 'sfem' has no attribute {name!r}")
-    return getattr(import_module(f"sfem.{_HOME_OF[name]}"), name)
+__all__, __getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -32,4 +32,6 @@ def test_a_wheel_runs_the_portal_frame_where_numba_cannot_cache(tmp_path):
     assert python("-c", "import sfem; print(sfem.__file__)").startswith(str(site))
     python("-m", "sfem", "example", "portal_frame_mesh")
     assert "1.93487" in python("-m", "sfem", "run", "portal_frame_mesh.toml")
+    sampling = ["--set", "analyses.index.method=monte_carlo", "--set", "analyses.index.samples=1000"]
+    assert "pf" in python("-m", "sfem", "run", "portal_frame_mesh.toml", *sampling)
     assert not list(site.rglob("*.nbi"))

@@ -1,7 +1,6 @@
 """Design for reliability: synthesis, optimisation and frame topology."""
 
-from importlib import import_module
-from typing import Any
+from sfem.core.lazy import lazy_names
 
 # Loaded on first use, so that a synthesis does not wait for the rest.
 _HOMES = {
@@ -10,11 +9,4 @@ _HOMES = {
     "layout.ground": "GroundStructure",
     "layout.method": "TopologyResult topology",
 }
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOME_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+__all__, __getattr__ = lazy_names(__name__, _HOMES)

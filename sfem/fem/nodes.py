@@ -13,15 +13,18 @@ from sfem.core.errors import InputError, unknown, within
 from sfem.core.text import locate
 from sfem.fem.specs.keys import FORCE_OF
 from sfem.fem.specs.model import Model
-from sfem.mesh import Mesh, from_meshio, read_mesh
+from sfem.mesh import Mesh
 
 # Lengths below this share of the model's size are zero.
 TOLERANCE = 1e-9
 
 
 def mesh_of(model: Model) -> Mesh:
+    from sfem.mesh import from_meshio, read_mesh  # Only now are the readers loaded.
+
+    is_file = isinstance(model.mesh, str | Path)
     with within("mesh"):
-        return read_mesh(locate(model.mesh)) if isinstance(model.mesh, str | Path) else from_meshio(model.mesh)
+        return read_mesh(locate(model.mesh)) if is_file else from_meshio(model.mesh)
 
 
 def owners_of_cells(mesh: Mesh, kinds: Sequence[str], groups: Sequence[str], table: str) -> dict[str, Ints]:

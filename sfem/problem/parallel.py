@@ -1,4 +1,7 @@
-"""Spreads an evaluator's tasks over an executor, and opens the executor that the command line asks for."""
+"""Spreads an evaluator's tasks over an executor, and opens the executor that the command line asks for.
+
+Every run loads this module, so what only sampling or a cluster needs is imported where it is used.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +18,6 @@ from sfem.core.errors import InputError, within
 from sfem.core.values import Count
 from sfem.expression import BlackBox, Run
 from sfem.expression.graph import ancestry
-from sfem.external.blas import one_blas_thread
-from sfem.external.cluster import dask_executor
-from sfem.external.dispatch import in_order
-from sfem.external.overlap import overlapped
-from sfem.external.recall import TaskRun
 
 if TYPE_CHECKING:
     from sfem.problem.evaluator import Counts, Evaluator
@@ -45,10 +43,14 @@ class _Work(Generic[A, R]):
         return self.task(evaluator, argument), evaluator.counts, run
 
     def on_a_worker(self, argument: A) -> tuple[R, Counts, Run]:
+        from sfem.external.blas import one_blas_thread
+
         with one_blas_thread():  # Without workers too: the number of threads can change the last digit of a sum.
             return self.perform(Run(keep_going=self.keep_going), argument)
 
     def here(self, analysis: Run, argument: A) -> tuple[R, Counts, Run]:
+        from sfem.external.recall import TaskRun
+
         return self.perform(TaskRun(analysis.executor, self.keep_going, analysis=analysis), argument)
 
 
@@ -65,6 +67,9 @@ def _add(total: Counts, share: Counts) -> None:
 
 def map_tasks(evaluator: Evaluator, task: Callable[[Evaluator, A], R], arguments: Iterable[A]) -> Iterator[R]:
     """See `Evaluator.map`."""
+    from sfem.external.dispatch import in_order
+    from sfem.external.overlap import overlapped
+
     run = evaluator.run
     work = _Work(type(evaluator), evaluator.problem, evaluator.exact, run.keep_going, task)
     if black_boxes(evaluator.problem):
@@ -102,6 +107,8 @@ def open_executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]
     if scheduler is not None and jobs > 1:
         raise InputError("give --jobs or --scheduler, not both: a cluster's workers set how many runs go at once")
     if scheduler is not None:
+        from sfem.external.cluster import dask_executor
+
         with dask_executor(scheduler) as cluster:
             yield cluster
     elif jobs > 1:

@@ -38,6 +38,7 @@ class Problem:
     for several limit states). `journal` is a file that keeps a slow function's values. `executor` spreads the work.
     """
 
+    @np.errstate(all="ignore")  # What overflows is found at the mean, and refused there.
     def __init__(
         self,
         variables: Mapping[str, Any] | None = None,

@@ -14,7 +14,6 @@ from sfem.core.sites import Sites
 from sfem.expression import Input, check_name, parse
 from sfem.probability import StandardSpace
 from sfem.problem.design_space import DesignBlock, DesignSpace, DesignVariable
-from sfem.problem.functions import PythonFunction
 from sfem.problem.graph import ProblemGraph
 from sfem.problem.system import System
 
@@ -112,6 +111,8 @@ def add_limit_states(
                 graph.expressions[name] = parse(limit_state)
                 graph.limit_states[name] = graph.expressions[name].build(graph.lookup)
             elif callable(limit_state):
+                from sfem.problem.functions import PythonFunction  # It loads the journal and the dispatch to workers.
+
                 offered = graph.named_inputs | graph.responses
                 graph.limit_states[name] = PythonFunction(
                     limit_state, offered, options.vectorized, gradients.get(name), options.journal

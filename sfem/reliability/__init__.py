@@ -1,7 +1,6 @@
 """Reliability methods: design points, FORM, SORM, sampling, systems and sensitivities."""
 
-from importlib import import_module
-from typing import Any
+from sfem.core.lazy import lazy_names
 
 # Loaded on first use, so that a FORM run does not wait for the samplers' imports.
 _HOMES = {
@@ -15,11 +14,4 @@ _HOMES = {
     "fragility": "SweepResult sweep",
     "systems": "SystemFormResult system_form",
 }
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOME_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+__all__, __getattr__ = lazy_names(__name__, _HOMES)

@@ -1,10 +1,14 @@
 """The compiled kernels against a general solver."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from sfem.expression import Run
+from sfem.fem.algebra.compiled import CompiledFactor
+from sfem.fem.algebra.direct import Band, BandFactor, SuperLuFactor
 from sfem.fem.algebra.factorisation import Factorisation, Factoriser, LoadMatrix
 from sfem.fem.algebra.matrix_sum import MatrixSum
 
@@ -44,16 +48,16 @@ def test_a_bad_pivot_in_any_one_sample_is_found(bad, value):
 
 
 @pytest.mark.parametrize("columns", [1, 5, 33])
-@pytest.mark.parametrize("by_superlu", [False, True])
-def test_one_matrix_with_many_loads(columns, by_superlu):
+@pytest.mark.parametrize("solver", [BandFactor, CompiledFactor, SuperLuFactor])
+def test_one_matrix_with_many_loads(columns, solver):
     matrix, modes, rng = random_matrix(60, 1)
     factoriser, coefficients, loads = (
         Factoriser(matrix),
         rng.uniform(1, 2, matrix.terms),
         rng.normal(size=(60, columns)),
     )
-    if by_superlu:
-        factoriser.plan = None
+    prepared = {BandFactor: Band(matrix), CompiledFactor: factoriser.plan, SuperLuFactor: matrix}[solver]
+    factoriser.factorise = functools.partial(solver, prepared)
     wanted = np.linalg.solve(modes.T @ (coefficients[:, None] * modes), loads)
     assert Factorisation(factoriser, coefficients, Run()).solve(loads) == pytest.approx(wanted)
     coefficients[3] = -100

@@ -114,11 +114,10 @@ def test_many_directions_at_once_give_what_few_give():
 
 
 def test_one_factorisation_serves_all_derivatives(monkeypatch):
-    from sfem.fem.algebra import kernels
-
     problem, calls = sfem.load_study("examples/fixed_beam.toml").problem, []
-    original = kernels.factorise
-    monkeypatch.setattr(kernels, "factorise", lambda *arguments: calls.append(original(*arguments)))
+    factoriser = problem.structure.analysis.statics.stiffness.factoriser
+    original = factoriser.factorise
+    monkeypatch.setattr(factoriser, "factorise", lambda coefficients: calls.append(1) or original(coefficients))
     sfem.perturbation(problem, order=2, displacements=True)
     assert len(calls) == 1
 

@@ -90,6 +90,9 @@ class Equilibrium(Solve):
         self.rows, self._loads, self._product = loads.rows, LoadMatrix(matrix), Linear(matrix, values)
 
     def compute(self, stiffnesses: Stiffnesses, coefficients: Floats, values: Floats) -> Floats:
+        if stiffnesses.samples == 1 and len(values) < values.shape[1]:
+            # One matrix and a few load values: superpose their unit solutions.
+            return np.asarray(stiffnesses.solve(self._loads.matrix.toarray()) @ values)
         if stiffnesses.samples == 1:
             return stiffnesses.solve(self._product.compute(values))
         return stiffnesses.factoriser.solve_samples(coefficients, self._loads, values, stiffnesses.run).reshape(

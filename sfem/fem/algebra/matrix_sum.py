@@ -11,10 +11,12 @@ from scipy import sparse
 
 from sfem.core.arrays import Floats, Ints
 from sfem.expression import Node, gather, linear, scatter
-from sfem.fem.algebra.kernels import Scatter, assemble
+
+# For fewer weights than this, loading numba would take longer than a whole analysis.
+_WORTH_COMPILING = 10_000
 
 
-def as_scatter(weights: Any) -> Scatter:
+def as_scatter(weights: Any) -> tuple[Ints, Ints, Floats]:
     # Unsigned indices spare the kernels a test for negative ones.
     return weights.indptr.astype(np.uint32), weights.indices.astype(np.uint32), weights.data
 
@@ -101,7 +103,7 @@ class MatrixSum:
         return coefficients if self._mixing is None else np.asarray(self._mixing @ coefficients)
 
     @cached_property
-    def _scatter(self) -> Scatter:
+    def _scatter(self) -> tuple[Ints, Ints, Floats]:
         return as_scatter(self.weights)
 
     @cached_property
@@ -114,6 +116,10 @@ class MatrixSum:
 
     def entries(self, coefficients: Floats) -> Floats:
         """The upper triangle's entries."""
+        if self.weights.nnz < _WORTH_COMPILING:
+            return np.asarray(self.weights @ coefficients)
+        from sfem.fem.algebra.kernels import assemble
+
         entries = np.empty(len(self.rows))
         assemble(self._scatter, np.ascontiguousarray(coefficients), entries)
         return entries

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from sfem.core.arrays import Floats
-from sfem.fem.algebra.factorisation import EPSILON, Factorisation, superlu
+from sfem.fem.algebra.direct import superlu
+from sfem.fem.algebra.factorisation import EPSILON, Factorisation
 
 _ITERATIONS = 3
 
@@ -23,11 +24,11 @@ class SoftestMotion(NamedTuple):
 def softest_motion(factorisation: Factorisation) -> SoftestMotion:
     """By inverse iteration. Pivots alone cannot tell: a mechanism's may be rounded up to a small positive number."""
     matrix, coefficients = factorisation.matrix, factorisation.coefficients
-    if factorisation.is_definite:
-        diagonal = factorisation.diagonal
+    if (factor := factorisation.factor) is not None:
+        diagonal = factor.diagonal
 
         def solve(loads: Floats) -> Floats:
-            return factorisation.substitute(loads)[0]
+            return factor.substitute(loads)[0]
     else:
         assembled = matrix.assembled(coefficients)
         diagonal = assembled.diagonal()
@@ -42,7 +43,7 @@ def softest_motion(factorisation: Factorisation) -> SoftestMotion:
     energy = abs(float(matrix.energies(coefficients, shape / scale)[0]))
     # Through the modes, a rigid motion's energy comes out far below the rounding of the matrix entries.
     is_mechanism = energy < EPSILON * (1e-3 if matrix.modes is not None else 4.0)
-    error = EPSILON / max(energy, 1e-300) if factorisation.is_definite else np.inf
-    is_indefinite = not factorisation.is_definite and energy > 1e4 * EPSILON
+    error = EPSILON / max(energy, 1e-300) if factor is not None else np.inf
+    is_indefinite = factor is None and energy > 1e4 * EPSILON
     is_solvable = not is_mechanism and bool(np.isfinite(factorisation.solve(scale * shape)).all())
     return SoftestMotion(shape[:, 0], (shape / scale)[:, 0], error, is_mechanism, is_solvable, is_indefinite)

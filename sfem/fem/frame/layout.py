@@ -23,7 +23,8 @@ from sfem.fem.specs.response import Response
 from sfem.fem.specs.section import VALUES_2D, VALUES_3D
 from sfem.fem.supports import local_axes
 
-_VERTICAL = 1e-6
+# A member within this angle of global z counts as along it, so that rounded coordinates do not turn its section.
+_VERTICAL = 1e-3
 
 
 class FrameLayout(NodalLayout):
@@ -98,7 +99,7 @@ class FrameLayout(NodalLayout):
     def _axes(self) -> Floats:
         """(elements, 3, 3): the local x, y and z, as rows. By default z is nearest to global z, or else to x."""
         x = np.pad(self.spans, ((0, 0), (0, 3 - self.model.dimension))) / self.lengths[:, None]
-        z = np.where(np.hypot(x[:, :1], x[:, 1:2]) > 10 * _VERTICAL, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
+        z = np.where(np.hypot(x[:, :1], x[:, 1:2]) > _VERTICAL, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
         for member, elements, _ in self.parts:
             if member.local_z is not None:
                 z[elements] = member.local_z

@@ -81,8 +81,12 @@ class Model:
 
     def discretise(self) -> Structure:
         # These import this module.
-        from sfem.fem.continuum.layout import ContinuumLayout
-        from sfem.fem.frame.layout import FrameLayout
         from sfem.fem.structure import Structure
 
-        return Structure(ContinuumLayout(self) if self.is_continuum else FrameLayout(self))
+        if self.is_continuum:
+            from sfem.fem.continuum.layout import ContinuumLayout
+
+            return Structure(ContinuumLayout(self))
+        from sfem.fem.frame.layout import FrameLayout
+
+        return Structure(FrameLayout(self))

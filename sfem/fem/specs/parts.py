@@ -125,3 +125,7 @@ class Mass:
 
     node: Labels
     mass: Quantity
+
+    def __post_init__(self) -> None:
+        if not self.node:
+            raise InputError("name at least one node", "node")

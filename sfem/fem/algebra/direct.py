@@ -1,0 +1,70 @@
+"""Two library solvers for a positive definite MatrixSum: LAPACK's for a small band, SuperLU for a large matrix."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from sfem.core.arrays import Floats
+from sfem.fem.algebra.matrix_sum import MatrixSum
+
+
+class Factor(Protocol):
+    is_definite: bool
+    diagonal: Floats
+
+    def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
+        """Plain solutions for loads (unknowns, m), and their energies u' K u and u' diag(K) u as (2, m)."""
+
+
+def _with_energies(solutions: Floats, loads: Floats, diagonal: Floats) -> tuple[Floats, Floats]:
+    return solutions, np.array([np.vecdot(solutions, loads, axis=0), diagonal @ (solutions * solutions)])
+
+
+class Band:
+    """The unknowns in an order that keeps the entries near the diagonal."""
+
+    def __init__(self, matrix: MatrixSum) -> None:
+        self.matrix = matrix
+        links = sparse.csr_matrix(matrix.with_entries(np.ones(len(matrix.rows))))
+        self.order = reverse_cuthill_mckee(links, symmetric_mode=True).astype(np.intp)
+        self.place = np.argsort(self.order)
+        early, late = np.sort([self.place[matrix.rows], self.place[matrix.columns]], axis=0)
+        self.width = int((late - early).max(initial=0)) + 1
+        self.slots = early * self.width + late - early
+
+
+class BandFactor:
+    def __init__(self, band: Band, coefficients: Floats) -> None:
+        self._band = band
+        packed = np.zeros((band.matrix.size, band.width))
+        packed.put(band.slots, band.matrix.entries(coefficients))
+        self.diagonal = packed[:, 0].take(band.place)
+        self._factor, failed_at = lapack.dpbtrf(packed.T, lower=1, overwrite_ab=1)
+        self.is_definite = failed_at == 0
+
+    def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
+        solutions = lapack.dpbtrs(self._factor, loads.take(self._band.order, axis=0), lower=1, overwrite_b=1)[0]
+        return _with_energies(solutions.take(self._band.place, axis=0), loads, self.diagonal)
+
+
+def superlu(matrix: Any) -> Any:
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+class SuperLuFactor:
+    def __init__(self, matrix: MatrixSum, coefficients: Floats) -> None:
+        assembled = matrix.assembled(coefficients)
+        self.diagonal, self.is_definite = assembled.diagonal(), False
+        try:
+            self._lu = lu = superlu(assembled)
+        except RuntimeError:  # An exactly zero pivot.
+            return
+        # SuperLU accepts an indefinite matrix.
+        self.is_definite = np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal() > 0).all())
+
+    def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
+        return _with_energies(self._lu.solve(loads), loads, self.diagonal)
