@@ -28,7 +28,9 @@ def setting_text(value: Any) -> str:
         return ", ".join([*map(_nested, value[:_MOST_LISTED]), *more])
     if isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.12g}" if isinstance(value, float) else getattr(value, "__name__", None) or str(value)
+    if isinstance(value, float):
+        return np.format_float_scientific(value, 11, trim="-") if abs(value) >= 1e7 else f"{value:.12g}"
+    return getattr(value, "__name__", None) or str(value)
 
 
 def _nested(value: Any) -> str:

@@ -14,7 +14,7 @@ from sfem.problem import Evaluator, Problem
 from sfem.report.points import means_of, structure_of
 
 # Each mode of the inputs costs a solve. Past a budget of modes times unknowns, this many random mixtures stand in.
-PROBES = 48
+PROBES = 32
 _NUMBERS_AT_ONCE = 4_000_000
 # In a frame with more members than this, a member is too short on the page to show its curve.
 _MOST_CURVED_MEMBERS = 400
@@ -69,7 +69,7 @@ def motion_of(problem: Problem, components: Sequence[Node], budget: float) -> Mo
     memo, tangent = problem.memo(space.means[:, None], evaluator.run), problem.graph.tangent(node)
     mean = problem.graph.values([node]).run(memo)[0].reshape(shape).T
     width = max(structure_of(problem).analysis.statics.basis.shape[0], node.rows, space.size)
-    is_estimate = space.dimension > PROBES and space.dimension * width > budget
+    is_estimate = space.dimension > 1.5 * PROBES and space.dimension * width > budget
     covariance = np.zeros((shape[1], shape[0], shape[0]))
     for directions in (_probes if is_estimate else _modes)(evaluator, max(_NUMBERS_AT_ONCE // width, 1)):
         slopes = evaluator.along(tangent, memo, directions).reshape(*shape, -1)
@@ -85,7 +85,11 @@ def _modes(evaluator: Evaluator, portion: int) -> Iterator[Floats]:
 
 def _probes(evaluator: Evaluator, portion: int) -> Iterator[Floats]:
     """Columns that do so on average. The seed is fixed, so that a report comes out the same each time."""
-    space, generator = evaluator.problem.space, np.random.default_rng(0)
+    space = evaluator.problem.space
+    u = np.random.default_rng(0).standard_normal((PROBES, space.dimension))
+    # The variables and the first modes of a field come first and mostly dominate, so their samples are made to have
+    # exactly the right means and covariance.
+    leading = u[:, : PROBES * 3 // 4]
+    leading[:] = np.sqrt(PROBES) * np.linalg.qr(leading - leading.mean(axis=0))[0]
     for start in range(0, PROBES, portion):
-        u = generator.standard_normal((min(portion, PROBES - start), space.dimension))
-        yield (space.to_physical(u) - space.means[:, None]) / np.sqrt(PROBES)
+        yield (space.to_physical(u[start : start + portion]) - space.means[:, None]) / np.sqrt(PROBES)

@@ -17,9 +17,13 @@ from sfem.reliability import DesignPointsResult, FormResult, InverseFormResult
 _OFF_SURFACE = 0.01
 
 
-def structure_of(problem: Problem) -> Structure:
+def require_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, got {problem!r:.80}", "problem")
+
+
+def structure_of(problem: Problem) -> Structure:
+    require_problem(problem)
     if problem.structure is None:
         raise InputError("the problem has no model")
     return problem.structure
@@ -65,6 +69,7 @@ def design_points_of(result: Result) -> tuple[FormResult, ...]:
 
 
 def nearest_point(problem: Problem, result: Result) -> FormResult:
+    require_problem(problem)
     if not (points := design_points_of(result)):
         raise InputError(f"expected a result with a design point, such as form's, got {described(result)}", "result")
     point = points[0]
@@ -90,6 +95,11 @@ def is_built_in(problem: Problem, limit_state: str) -> bool:
     return problem.graph.has_tangent(problem.graph.limit_states[limit_state])
 
 
+def is_on_surface(point: FormResult) -> bool:
+    """Where the origin fails, one branch's design point may lie where another branch has long failed."""
+    return len(point.branches) <= 1 or point.branches[0].beta > 0
+
+
 def surface_of(problem: Problem, point: FormResult) -> LimitState:
     """The function whose design point this is. Where that is cheap, it is checked to be so."""
     function = Evaluator(as_analysed(problem, point)).limit_state(point.limit_state)
@@ -98,10 +108,10 @@ def surface_of(problem: Problem, point: FormResult) -> LimitState:
     u = point.standard_point
     if len(u) != function.dimension:
         raise InputError("this result has other random inputs than the problem", "result")
-    if is_built_in(problem, point.limit_state):
+    if is_built_in(problem, point.limit_state) and is_on_surface(point):
         step = (_OFF_SURFACE + 3 * point.accuracy) * point.alpha
-        before, past = function.values(np.array([u - step, u + step]))
-        if before * past > 0:
+        before, at, past = function.values(np.array([u - step, u, u + step]))
+        if before * past > 0 and abs(at) > min(abs(before), abs(past)) / 2:
             raise InputError(
                 f"the result's design point does not lie on this problem's {point.limit_state} = 0. If it was found "
                 "at other constants or another design, pass problem.with_values(...)",

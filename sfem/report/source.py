@@ -10,6 +10,7 @@ from sfem.core.errors import InputError
 from sfem.core.results import Result
 from sfem.design.layout.method import TopologyResult
 from sfem.problem import Problem
+from sfem.report.points import require_problem
 
 Results = Result | Sequence[Result] | Mapping[str, Result]
 
@@ -34,8 +35,7 @@ def checked(path: str | Path, problem: Problem, results: Results) -> tuple[Path,
     """A writer's arguments. Results without names go by their methods."""
     if not isinstance(path, str | os.PathLike) or not Path(path).name:
         raise InputError(f"expected the name of a file, got {path!r:.80}", "path")
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a Problem, got {problem!r:.80}", "problem")
+    require_problem(problem)
     listed = list(results.values()) if isinstance(results, Mapping) else results
     each: Sequence[Any] = listed if isinstance(listed, list | tuple) else [listed]
     for result in each:

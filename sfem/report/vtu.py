@@ -104,7 +104,7 @@ def _at_cells(problem: Problem, result: Result) -> Arrays:
     if points.design_points_of(result):
         point = points.nearest_point(problem, result)
         yield from ((f"{name} at design point", x) for name, x in _on_mesh(problem, point.design_point))
-        if points.is_built_in(problem, point.limit_state):
+        if points.is_built_in(problem, point.limit_state) and points.is_on_surface(point):
             yield from _sensitivities(problem, point)
 
 

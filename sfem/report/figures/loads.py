@@ -44,27 +44,30 @@ class LoadSketch:
         self._axes, self._scene, self._layout, self._labels = axes, scene, layout, labels
         means = problem.space.named(means_of(problem)) | problem.design
         self._numbers = problem.constants | {name: float(np.mean(value)) for name, value in means.items()}
+        # Thin lines tell of members that stand close, between which an arrow has less room.
+        self._spread = _SPREAD_ARROW * float(np.clip(scene.line_width**2 / 5, 0.45, 1))
         self._stacked: dict[tuple[int, int], int] = {}
 
     def draw(self, loads: list[Load]) -> list[str]:
         """Returns words for the loads that act all over the body, which get no arrow."""
         notes: list[str] = []
-        labelled: set[str] = set()
+        labels: list[tuple[str, _Arrows, str]] = []
         drawn: dict[str, list[_Arrows]] = {RED: [], AMBER: []}
-        is_crowded = sum(len(load.values) for load in loads) > _MOST_LABELS
         for load in loads:
             for key, quantity in load.values.items():
                 text, colour = f"{key} = {quantity_text(quantity)}", AMBER if key[0] in "ur" else RED
-                text += "" if load.axes == "global" else f" ({load.axes})"
+                text += "" if load.axes == "global" or key[0] not in "qf" else f" ({load.axes})"
                 if load.gravity:
                     notes.append(f"gravity = ({', '.join(map(quantity_text, quantity))})")
                 elif load.region or key.startswith(("temperature", "gradient")):
                     notes.append(f"{text} on {', '.join(load.region or load.member)}")
                 elif arrows := list(self._arrows(load, key, quantity)):
                     drawn[colour] += arrows
-                    if not is_crowded or (text not in labelled and len(labelled) < _MOST_LABELS):
-                        labelled.add(text)
-                        self._label(text, arrows[-1], colour)
+                    labels.append((text, arrows[-1], colour))
+        if len(labels) > _MOST_LABELS:  # Each text once, on its last load, which is often the uppermost.
+            labels = list({label[0]: label for label in labels}.values())
+        for label in labels[:_MOST_LABELS]:
+            self._label(*label)
         for colour, arrows in drawn.items():
             if arrows:
                 self._plot(arrows, colour)
@@ -169,7 +172,7 @@ class LoadSketch:
         indices, within = np.transpose([layout.locate(run, position) for position in positions])
         elements = run[indices.astype(int)]
         directions = layout.axes[elements, axis] if load.axes == "local" else np.tile(np.eye(3)[axis], (len(within), 1))
-        lengths = np.linspace(values[0], values[1], len(within)) * (_SPREAD_ARROW if is_spread else _POINT_ARROW)
+        lengths = np.linspace(values[0], values[1], len(within)) * (self._spread if is_spread else _POINT_ARROW)
         vectors = scene.unit * lengths[:, None] * scene.project(directions[:, : scene.dimension])
         tips = scene.project(layout.points(elements, within))
         if not is_spread:

@@ -143,15 +143,18 @@ class Scene(Stage):
         else:
             if self.dimension == 3:
                 colours[:, :3] *= 0.84 + 0.16 * np.abs(_normals(corners) @ self.camera.T @ _LIGHT)[:, None]
-            edges = colours * (0.8, 0.8, 0.8, 1.0) if count <= _MOST_EDGED else colours
+            is_edged = count <= _MOST_EDGED
             faces = PolyCollection(
                 self.project(corners[order]),  # type: ignore[arg-type]
                 facecolors=colours[order],
-                edgecolors=edges[order],
+                edgecolors=colours[order] * (0.8, 0.8, 0.8, 1.0) if is_edged else "none",
+                antialiased=is_edged,
                 linewidths=0.3,
                 rasterized=count > _MOST_AS_VECTORS,
             )
-            axes.add_collection(faces)
+            # Both shortcuts spare a pass over every face.
+            axes.add_collection(faces, autolim=False).set_in_layout(False)
+            axes.update_datalim(self.project(self.points if moved is None else moved))
             if self.surface.dimension == 2:
                 strokes(axes, self.project((self.points if moved is None else moved)[self.outline]), INK, 0.8)
         axes.autoscale_view()
