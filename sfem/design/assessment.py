@@ -85,7 +85,7 @@ class Assessment:
     def _units(self) -> Floats:
         widths = self.brief.designs.box.widths(self.x)
         pairs = zip(self._plain_slopes[1:], self.values[1:], strict=True)
-        return _PLAIN_SCALE * np.array([max(length(row * widths), 1e-3 * abs(value)) or 1.0 for row, value in pairs])
+        return np.array([_PLAIN_SCALE * (max(length(row * widths), 1e-3 * abs(value)) or 1.0) for row, value in pairs])
 
     @functools.cached_property
     def constraints(self) -> Floats:

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from sfem.core.arrays import Bools, Floats
 from sfem.design.readings import Reading
 from sfem.design.requirements import members_of
+from sfem.design.rivals import modal_responses
 from sfem.probability import StandardSpace
 from sfem.problem import Evaluator, LimitState
 from sfem.reliability.search import (
@@ -49,16 +50,18 @@ def check(evaluator: Evaluator, name: str, target: float, known: Sequence[Readin
     Otherwise its index is that of the nearest.
     """
     points: list[BranchPoint] = []
-    bounds, doubts = [], []
+    bounds, doubts, followed = [], [], []
     for member in members_of(evaluator, name):
         starts = [reading.u for reading in known if reading.function.name == member.name and reading.u.any()]
         found, warnings = _points(member, starts, target)
         points += found
+        followed += [BranchPoint("", member, branch.point) for branch in found] if modal_responses(member) else found
         doubts += warnings
         if not found:
             bounds.append(_lower_bound(member, target))
+    followed.sort(key=lambda branch: branch.point.beta)
     if np.isnan(bounds).any() or not points:
-        return Check(float(np.min(bounds)), not np.isnan(bounds).any(), tuple(points), ())
+        return Check(float(np.min(bounds)), not np.isnan(bounds).any(), tuple(followed), ())
     points.sort(key=lambda branch: branch.point.beta)
     nearest = {branch.limit_state.name: branch for branch in reversed(points)}
     beta = of_all = SeriesIndex(tuple(points), ()).beta
@@ -71,8 +74,8 @@ def check(evaluator: Evaluator, name: str, target: float, known: Sequence[Readin
         )
     if bounds and min(bounds) < beta + _FAR:  # Members without a design point may then add to the probability.
         chance = min(ndtr(-np.array([beta, *bounds])).sum(), 1 - 1e-16)
-        return Check(float(-ndtri(chance)), True, tuple(points), tuple(doubts))
-    return Check(beta, False, tuple(points), tuple(doubts) if beta < target + _FAR else ())
+        return Check(float(-ndtri(chance)), True, tuple(followed), tuple(doubts))
+    return Check(beta, False, tuple(followed), tuple(doubts) if beta < target + _FAR else ())
 
 
 def _points(function: LimitState, starts: Sequence[Floats], target: float) -> tuple[list[BranchPoint], list[str]]:

@@ -9,7 +9,7 @@ import numpy as np
 from sfem.core.arrays import Floats
 from sfem.core.errors import InputError
 from sfem.design.designs import Designs
-from sfem.expression import Memo, Node, parse
+from sfem.expression import BlackBox, Memo, Node, parse
 from sfem.problem import Evaluator
 
 
@@ -60,8 +60,8 @@ class AtMeans:
         self.designs, self.means, self.text, self.node = designs, means, text, node
         problem = designs.problem
         self._graph, steps = problem.graph, set(problem.graph.values([node]).steps)
-        amounts = {name for name, response in problem.responses.items() if response.type in ("volume", "mass")}
-        self._solves = any(step in steps for name, step in self._graph.responses.items() if name not in amounts)
+        stiffness = problem.structure and problem.structure.analysis.statics.stiffness
+        self._solves = any(step is stiffness or isinstance(step, BlackBox) for step in steps)
         self._moves_means = designs.in_distributions() & (not steps.isdisjoint(self._graph.inputs["random"].values()))
         self.entries = designs.used_by(node) | self._moves_means
 

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from sfem.core.errors import AnalysisError, InputError
-from sfem.core.results import Table
+from sfem.core.results import Cell, Table
 from sfem.core.values import AnyCase, Count, Gradient, Names, Probability
 from sfem.design.assessment import Assessment, Brief
 from sfem.design.checks import Check, check
@@ -23,7 +23,7 @@ from sfem.design.optimisers.stepwise import least_steps
 from sfem.design.optimisers.task import Optimiser
 from sfem.design.requirements import Requirement, Targets, chosen_targets
 from sfem.design.results import DesignResult, delivered, shared_fields
-from sfem.design.rounds import from_check, settle
+from sfem.design.rounds import following, settle
 from sfem.problem import Evaluator, Problem, analysis
 
 # The stepwise update has no optimum to refine, so it stops as soon as the index is this near.
@@ -43,7 +43,7 @@ class SynthesisResult(DesignResult):
     weight_ratio: float | None
 
     def tables(self) -> list[Table]:
-        headline = {
+        headline: dict[str, Cell] = {
             "initial beta": min(self.initial_betas.values()),
             "beta": self.beta,
             "largest change": f"{100 * self.max_relative_change:.3g}%",
@@ -52,7 +52,7 @@ class SynthesisResult(DesignResult):
             "evaluations": self.evaluations,
         }
         indices = [self._index_table({"initial beta": self.initial_betas})] if len(self.betas) > 1 else []
-        return [Table("Synthesis", list(headline), [list(headline.values())]), *indices, self._design_table()]  # type: ignore[list-item]
+        return [Table("Synthesis", list(headline), [list(headline.values())]), *indices, self._design_table()]
 
 
 @analysis
@@ -85,12 +85,6 @@ def synthesis(
     objective, optimiser = _policy(designs, algorithm)
     before = {name: check(evaluator, name, _USUAL_TARGET if target_beta is None else asked[name], ()) for name in asked}
     targets = asked if target_ratio is None else {name: _times(name, asked[name], before[name]) for name in asked}
-    requirements = [
-        Requirement.at_origin(designs, evaluator, name, target)
-        if name in problem.systems or not before[name].points
-        else from_check(designs, name, target, before[name])
-        for name, target in targets.items()
-    ]
     locate: Locator = Searches().design_point
     if sensitivities == "approximate":
         locate = with_mean_value_slopes(locate)
@@ -98,6 +92,10 @@ def synthesis(
     allowance = max(allowance, _STEPWISE_ALLOWANCE) if algorithm == "stepwise" else allowance
     loop = Loop(locate, False, optimiser, tolerance, allowance, max_iterations)
     try:
+        requirements = [
+            following(Requirement.at_origin(designs, evaluator, name, target), before[name])
+            for name, target in targets.items()
+        ]
         outcome = settle(loop, Brief(designs, objective), start, requirements)
     except Undefined as error:
         raise AnalysisError(f"the synthesis cannot go on: {error}. Give the design variables bounds") from None

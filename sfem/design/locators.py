@@ -59,7 +59,7 @@ def _onto(u: Floats, radius: float) -> Floats:
 
 def _aim(reading: Reading, radius: float) -> Floats:
     aim, side = radius * reading.alpha, reading.side
-    return aim if side is None else _onto(aim + max(_OFF_PLANE * abs(radius) - aim @ side, 0.0) * side, radius)
+    return aim if side is None else _onto(aim + max(_OFF_PLANE * abs(radius) - float(aim @ side), 0.0) * side, radius)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Searches:
             and old.side is not None
             and not (self.warm and old.u @ old.side * (sibling.u @ old.side) < 0)
         ):
-            return sibling.u - 2 * (sibling.u @ old.side) * old.side  # type: ignore[no-any-return]
+            return sibling.u - 2 * (sibling.u @ old.side) * old.side
         return old.u if (self.warm or old.pinned) and old.u.any() else None
 
     def design_point(self, function: LimitState, old: Reading, radius: float, sibling: Reading | None) -> Reading:

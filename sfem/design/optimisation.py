@@ -78,12 +78,13 @@ def rbdo(
         sampled={},
         seed=None,
     )
-    return with_sampling(delivered(result, outcome), outcome.point.evaluator.problem, target_cov, seed)
+    return with_sampling(delivered(result, outcome), target_cov, seed)
 
 
 def _from_any_start(loop: Loop, brief: Brief, targets: Mapping[str, float]) -> Outcome:
     """An optimiser can be trapped where the violation is least only locally, so other starts come before a refusal."""
-    designs, failures, obstacle = brief.designs, [], ""
+    designs, obstacle = brief.designs, ""
+    failures: list[Outcome] = []
     for start in _starts(designs.box):
         try:
             evaluator = designs.at(start)

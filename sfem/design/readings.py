@@ -16,6 +16,7 @@ from sfem.reliability.series_index import SeriesIndex
 
 # Points whose directions have this cosine belong to the same mode.
 _SAME_MODE = 0.99
+_CERTAIN_RESERVE = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +60,16 @@ class Reading:
         return -self.gradient / (length(self.gradient) or 1.0)
 
     @property
+    def _reserve(self) -> float:
+        """G = 0 fails, so where nothing random acts, G must stay a little above it."""
+        return 0.0 if self.gradient.any() else _CERTAIN_RESERVE
+
+    @property
     def index(self) -> float:
-        return self.radius + self.value / self.slope
+        return self.radius + self.value / self.slope - self._reserve
 
     def index_from(self, other: Reading) -> float:
-        return self.radius + self.value / other.slope + self.lead
+        return self.radius + self.value / other.slope + self.lead - self._reserve
 
     @functools.cached_property
     def by_design(self) -> Floats:
@@ -76,7 +82,7 @@ class Reading:
         return slopes
 
     def is_same_mode(self, other: Reading) -> bool:
-        return self.function.name == other.function.name and self.alpha @ other.alpha > _SAME_MODE
+        return self.function.name == other.function.name and float(self.alpha @ other.alpha) > _SAME_MODE
 
 
 def length(vector: Floats) -> float:

@@ -18,6 +18,7 @@ from sfem.core.values import Number
 from sfem.design.designs import Designs
 from sfem.design.locators import Locator, hold
 from sfem.design.readings import Reading, in_series, length
+from sfem.design.rivals import modal_responses, rivals_of
 from sfem.problem import Evaluator, LimitState, Problem
 from sfem.reliability.search import NotFound, gradient_at
 from sfem.reliability.series_index import SeriesIndex, find_series_index
@@ -57,7 +58,7 @@ def chosen_targets(
         targets = dict(given)
     else:
         plain = [name for name in problem.graph.limit_states if name not in problem.systems]
-        targets = {problem.choose_limit_state(name): given for name in list(names) or plain or [None]}
+        targets = {problem.choose_limit_state(name): given for name in names or plain or (None,)}
     for name, target in targets.items():
         if name in problem.systems and any(len(cut) > 1 for cut in problem.systems[name].minimal_cut_sets):
             raise InputError(f"{name!r} is not a series system, and only those can be designed for", "limit_state")
@@ -94,10 +95,10 @@ class Requirement:
         modes = []
         for member in members_of(evaluator, name):
             found: list[Reading] = []
-            if branches := member.branches():
+            if not modal_responses(member) and (branches := member.branches()):
                 with contextlib.suppress(NotFound):
                     found = [Reading.of(designs, b) for b in find_series_index(member, branches=branches).branches]
-            modes += found or [origin_reading(designs, member)]
+            modes += found or [origin_reading(designs, function) for function in (member, *rivals_of(member))]
         return cls(name, target, tuple(modes), combined=len(modes) > 1)
 
     @property
@@ -112,10 +113,11 @@ class Requirement:
         """At another design."""
         readings: list[Reading] = []
         for number, old in enumerate(self.readings):
-            radius = float(np.clip(old.index, self.goal, self.goal + _FARTHEST_MEMBER * self.combined))
             paired = old.side is not None and readings and readings[-1].function.node is old.function.node
             sibling = readings[-1] if paired else None
-            new = (locate if number < len(self.modes) else hold)(old.function.at(evaluator), old, radius, sibling)
+            new = (locate if number < len(self.modes) else hold)(
+                old.function.at(evaluator), old, self._radius(old), sibling
+            )
             if new.function.has_gradient:
                 _ = new.by_design  # while the point's factorisation is still at hand
             readings.append(new)
@@ -133,7 +135,16 @@ class Requirement:
     def lag(self) -> float:
         """Of the modes that are near enough to count."""
         reach = self.goal + (_FARTHEST_MEMBER / 2 if self.combined else 0.1)
-        return max((mode.lag for mode in self.modes if mode.index - 2 * mode.lag < reach), default=0.0)
+        near = (mode for mode in self.modes if mode.index - 2 * mode.lag < reach)
+        return max((mode.lag + self._radius_lag(mode) for mode in near), default=0.0)
+
+    def _radius_lag(self, mode: Reading) -> float:
+        """An index that is extrapolated from another radius is off to second order."""
+        return (self._radius(mode) - mode.radius) ** 2 if self.combined and mode.value and not mode.stale else 0.0
+
+    def _radius(self, reading: Reading) -> float:
+        """Where a mode is to be read next."""
+        return min(max(reading.index, self.goal), self.goal + _FARTHEST_MEMBER * self.combined)
 
     def constraints(self, other: Requirement | None = None) -> Floats:
         """Indices less the goal, with the normalisation of `other`."""
@@ -147,7 +158,9 @@ class Requirement:
         return np.array(indices) - self.goal
 
     def jacobian(self, other: Requirement) -> Floats:
-        rows = np.array([new.by_design / old.slope for new, old in zip(self.readings, other.readings, strict=True)])
+        rows: Floats = np.array(
+            [new.by_design / old.slope for new, old in zip(self.readings, other.readings, strict=True)]
+        )
         if not self.combined:
             return rows
         with np.errstate(all="ignore"):
@@ -165,4 +178,4 @@ def origin_reading(designs: Designs, function: LimitState) -> Reading:
     if reading.slope:
         return reading
     effect = length(reading.by_design * designs.box.widths(function.evaluator.problem.design_vector))
-    return replace(reading, slope=0.1 * (effect or abs(value) or 1.0))
+    return replace(reading, slope=0.02 * (effect or abs(value) or 1.0))

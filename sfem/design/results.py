@@ -1,16 +1,17 @@
 """What the results of all design methods hold."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
 from sfem.core.arrays import Floats
 from sfem.core.errors import AnalysisError
-from sfem.core.results import Cell, Result, Table
+from sfem.core.results import PYTHON_ONLY, Cell, Result, Table
 from sfem.design.loops import Loop, Update
 from sfem.design.rounds import Outcome
+from sfem.problem import Problem
 
 R = TypeVar("R", bound=Result)
 
@@ -19,7 +20,8 @@ R = TypeVar("R", bound=Result)
 class DesignResult(Result):
     """`betas` come from the closing check; those named in `lower_bounds` are only known to be at least that.
 
-    `labels` names the elements or members of each design variable that has several values.
+    `labels` names the elements or members of each design variable that has several values. `problem` is the
+    problem at the final design, for further analyses.
     """
 
     design: Mapping[str, float | Floats]
@@ -31,6 +33,7 @@ class DesignResult(Result):
     evaluations: int
     gradients: int
     history: tuple[Update, ...]
+    problem: Problem = field(metadata=PYTHON_ONLY)
 
     def _index_table(self, extra: Mapping[str, Mapping[str, float]]) -> Table:
         rows = [
@@ -68,6 +71,7 @@ def shared_fields(outcome: Outcome, loop: Loop) -> dict[str, Any]:
         "evaluations": designs.counts.evaluations,
         "gradients": designs.counts.gradients,
         "history": tuple(loop.history),
+        "problem": point.evaluator.problem,
         "warnings": tuple(doubt for checked in checks.values() for doubt in checked.warnings),
     }
 

@@ -1,18 +1,19 @@
 """Optimise, check, and correct what the check finds, until the two agree."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sfem.core.arrays import Floats
 from sfem.design.assessment import Assessment, Brief
 from sfem.design.checks import Check, check
-from sfem.design.designs import Designs
 from sfem.design.loops import Loop, OutOfIterations
 from sfem.design.readings import Reading
 from sfem.design.requirements import Requirement
 
-_MOST_ROUNDS = 25
+# A checked index can jump, as where two design points merge, so only the first rounds take a margin back.
+_MOST_ROUNDS, _TRIMMING_ROUNDS = 25, 4
 # A checked index may fall short by this, or by a few times the optimiser's allowance.
 _LEAST_SHORTFALL = 5e-4
 # A mode this far above the target is no longer followed, unless it is the last of its limit state.
@@ -36,43 +37,38 @@ def checks_of(loop: Loop, point: Assessment, count_all: bool) -> dict[str, Check
     return checks
 
 
-def from_check(designs: Designs, name: str, target: float, checked: Check) -> Requirement:
-    """With a mode at each design point that was found."""
+def following(requirement: Requirement, checked: Check) -> Requirement:
+    """With a mode at each design point that the check found, besides the earlier ones that differ from those."""
+    designs = requirement.modes[0].designs
     modes: list[Reading] = []
-    for branch in checked.points:
-        first = all(mode.function.name != branch.limit_state.name for mode in modes)
-        modes.append(replace(Reading.of(designs, branch), pinned=not first))
-    return _with_modes(Requirement(name, target, (), combined=False), modes, designs)
-
-
-def _with_modes(requirement: Requirement, modes: Sequence[Reading], designs: Designs) -> Requirement:
-    several = len({mode.function.name for mode in modes}) > 1 or requirement.name in designs.problem.systems
-    return replace(requirement, modes=tuple(modes), outposts=(), combined=several and len(modes) > 1)
+    for new in (Reading.of(designs, branch) for branch in checked.points):
+        modes += [new] * (not any(map(new.is_same_mode, modes)))
+    found = {mode.function.name for mode in modes}
+    modes += [
+        old
+        for old in requirement.modes
+        if old.function.name not in found
+        or (old.u.any() and old.index < requirement.goal + _FORGOTTEN and not any(map(old.is_same_mode, modes)))
+    ]
+    counts = Counter(mode.function.name for mode in modes)
+    several = len(counts) > 1 or (requirement.name in designs.problem.systems and len(modes) > 1)
+    pinned = tuple(replace(mode, pinned=counts[mode.function.name] > 1) for mode in modes)
+    return replace(requirement, modes=pinned, outposts=(), combined=several)
 
 
 def adopt(requirement: Requirement, checked: Check, shortfall: float) -> Requirement:
-    """Follow the check's design points too. Where it found nothing new, aim higher by what was missed."""
-    designs = requirement.modes[0].designs
-    found = from_check(designs, requirement.name, requirement.target, checked).modes
-    others = [mode for mode in requirement.modes if not any(mode.is_same_mode(new) for new in found)]
-    names = {mode.function.name for mode in found}
-    kept = [m for m in others if m.function.name not in names or m.index < requirement.goal + _FORGOTTEN]
-    modes = [*found, *kept]
-    # Which of a limit state's points a fresh search finds may change with the design.
-    modes = [replace(m, pinned=sum(o.function.name == m.function.name for o in modes) > 1) for m in modes]
-    margin = requirement.margin
-    if all(any(new.is_same_mode(mode) for mode in requirement.modes) for new in found) and not any(
-        branch.label for branch in checked.points
-    ):
-        margin += max(requirement.target - checked.beta, 0.0) if math.isfinite(checked.beta) else shortfall
-    elif abs(requirement.index - checked.beta) < 0.02:
-        margin = requirement.index - checked.beta
-    return _with_modes(replace(requirement, margin=margin), modes, designs)
+    """Follow the check's design points too. Where it found nothing new, aim off by what the modes fail to see."""
+    found = (Reading.of(requirement.modes[0].designs, branch) for branch in checked.points)
+    if all(any(map(new.is_same_mode, requirement.modes)) for new in found):
+        requirement = calibrate(requirement, checked, shortfall)
+    return following(requirement, checked)
 
 
 def calibrate(requirement: Requirement, checked: Check, shortfall: float) -> Requirement:
     """Keep the modes, and aim off by as much as their index differs from the checked one."""
-    if checked.is_bound or not math.isfinite(checked.beta):
+    if math.isnan(checked.beta):
+        return replace(requirement, margin=requirement.margin + shortfall)
+    if checked.is_bound or math.isinf(checked.beta):
         return requirement
     return replace(requirement, margin=min(max(requirement.index - checked.beta, -1.0), 2.0))
 
@@ -86,7 +82,7 @@ def settle(
     count_all: bool = False,
 ) -> Outcome:
     shortfall = _shortfall(loop)
-    for _ in range(_MOST_ROUNDS):
+    for number in range(_MOST_ROUNDS):
         try:
             point = loop.run(brief, x, requirements)
         except OutOfIterations as stop:
@@ -97,18 +93,17 @@ def settle(
             return Outcome(
                 point, checks, f"no design within the bounds was found that meets the targets: at best, {misses}"
             )
-        if not misses and not any(_overshoots(each, checks[each.name], shortfall) for each in point.requirements):
+        wrong = {
+            each.name
+            for each in point.requirements
+            if _is_missed(each, checks[each.name], shortfall)
+            or (number < _TRIMMING_ROUNDS and _overshoots(each, checks[each.name], shortfall))
+        }
+        if not wrong:
             return Outcome(point, checks)
         x = point.x
-        requirements = [
-            correct(each, checks[each.name], shortfall)
-            if _is_missed(each, checks[each.name], shortfall) or _overshoots(each, checks[each.name], shortfall)
-            else each
-            for each in point.requirements
-        ]
-    return Outcome(
-        point, checks, misses and f"the closing check still fails after {_MOST_ROUNDS} corrections: {misses}"
-    )
+        requirements = [correct(r, checks[r.name], shortfall) if r.name in wrong else r for r in point.requirements]
+    return Outcome(point, checks, f"the closing check still fails after {_MOST_ROUNDS} corrections: {misses}")
 
 
 def unconverged(loop: Loop, last: Assessment, count_all: bool) -> Outcome:

@@ -7,7 +7,6 @@ from typing import TypeVar
 from sfem.core.errors import AnalysisError
 from sfem.core.results import Table
 from sfem.design.results import DesignResult
-from sfem.problem import Problem
 
 # Limit states this far above their target are not sampled: that is dear, and cannot change the verdict.
 _FAR = 3.0
@@ -46,8 +45,7 @@ class OptimumResult(DesignResult):
 R = TypeVar("R", bound=OptimumResult)
 
 
-def with_sampling(result: R, problem: Problem, target_cov: float | None, seed: int | None) -> R:
-    """`problem` is at the result's design."""
+def with_sampling(result: R, target_cov: float | None, seed: int | None) -> R:
     if target_cov is None:
         return result
     from scipy.special import ndtr
@@ -60,7 +58,7 @@ def with_sampling(result: R, problem: Problem, target_cov: float | None, seed: i
         if result.betas[name] >= target + _FAR:
             continue
         try:
-            found = failure_probability(problem, limit_state=name, target_cov=target_cov, seed=seed)
+            found = failure_probability(result.problem, limit_state=name, target_cov=target_cov, seed=seed)
         except AnalysisError as error:
             raise AnalysisError(f"the design was found, but {name} could not be sampled: {error}", result) from None
         sampled[name] = Sampled(

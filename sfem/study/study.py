@@ -56,7 +56,7 @@ class Study:
         at_design = self.analyses[name].at_design
         if at_design is not None and at_design not in earlier:
             raise AnalysisError(f"it needs the design of {at_design}, which gave none")
-        return self.problem if at_design is None else self.problem.with_values(earlier[at_design].design)
+        return self.problem if at_design is None else earlier[at_design].problem
 
     def run_one(self, name: str, earlier: Mapping[str, Result]) -> Result:
         method, options = method_named(self.analyses[name].method), dict(self.analyses[name].options)

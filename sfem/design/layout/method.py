@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -49,7 +49,7 @@ class KeptMember:
 class TopologyResult(OptimumResult):
     """All figures are those of the pruned structure, without any penalty; `responses` are at the mean inputs.
 
-    `model` is that structure with its final sections, and `problem` is the problem on it, for further analyses.
+    `model` is that structure with its final sections, and `problem` is on the same members.
     `design` has the share of every member of the ground structure, which is 0 for those removed.
     """
 
@@ -58,7 +58,6 @@ class TopologyResult(OptimumResult):
     nodes: Mapping[str, tuple[float, ...]]
     members: tuple[KeptMember, ...]
     model: Model = field(metadata=PYTHON_ONLY)
-    problem: Problem = field(metadata=PYTHON_ONLY)
 
     def tables(self) -> list[Table]:
         columns = ("objective", "volume", "members", "iterations", "evaluations")
@@ -115,7 +114,7 @@ def topology(
     except Undefined as error:
         raise AnalysisError(f"the topology optimisation cannot go on: {error}") from None
     result = delivered(_result(outcome, loop, model, kept, pruned), outcome)
-    return with_sampling(result, result.problem, target_cov, seed)
+    return with_sampling(result, target_cov, seed)
 
 
 def _ground_model(problem: Problem) -> Model:
@@ -144,7 +143,7 @@ def _result(outcome: Outcome, loop: Loop, ground: Model, kept: Bools, pruned: Mo
     )
     all_shares = np.zeros(len(kept))
     all_shares[kept] = shares
-    of_ground = {
+    of_ground: dict[str, Any] = {
         "design": {SHARE: all_shares},
         "initial_design": {SHARE: np.ones(len(kept))},
         "labels": {SHARE: tuple(member.label for member in ground.members)},
@@ -161,5 +160,4 @@ def _result(outcome: Outcome, loop: Loop, ground: Model, kept: Bools, pruned: Mo
         nodes=pruned.nodes,
         members=members,
         model=replace(pruned, members=tuple(map(at_share, pruned.members, shares.tolist()))),
-        problem=problem,
     )

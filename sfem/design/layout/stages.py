@@ -23,6 +23,7 @@ _POWER_STEP = 1.0
 _KNEE = 0.25
 # The layout needs less accuracy than the sizes.
 _COARSER = 5.0
+_PRUNING_LOSS = 0.01
 
 
 @dataclass
@@ -83,6 +84,9 @@ class Stages:
             outcome = settle(self.loop, brief, sized.design_vector, requirements, calibrate, count_all=True)
             if outcome.failure:
                 return done or (outcome, kept, model)
+            # A slender brace can be worth far more than its volume.
+            if done and outcome.point.objective > (best := done[0].point.objective) + _PRUNING_LOSS * abs(best):
+                return done
             done, shares = (outcome, kept, model), np.zeros(len(kept))
             shares[kept] = outcome.point.x
             self._margins = {each.name: each.margin for each in outcome.point.requirements}

@@ -66,7 +66,7 @@ class _Model(Generic[P]):
         self.penalty = penalty if self.restoring else max(2 * self.multipliers.max(initial=0.0), penalty / 2, 1e-2)
         self.pull = self.curvature * self.step if curvature.ndim == 1 else self.curvature @ self.step
         self.merit = self._merit(0.0, self.linear.shortfall(0 * self.step))
-        change = (self.gradient + self.pull / 2) @ self.step
+        change = float((self.gradient + self.pull / 2) @ self.step)
         self.promise = self.merit - self._merit(change, self.linear.shortfall(self.step))
 
     def solve(self, linear: Linearised) -> tuple[Floats, Floats, bool]:
@@ -106,8 +106,9 @@ def quadratic_steps(task: Task[P], here: P, curvatures: Floats | None = None) ->
     """`curvatures` is the diagonal of the objective's Hessian, where that is known."""
     if curvatures is None:
         widths = task.box.widths(here.x)
-        curvatures = (np.linalg.norm(here.slopes[0] * widths) or abs(here.objective) or 1.0) / widths**2
+        curvatures = (float(np.linalg.norm(here.slopes[0] * widths)) or abs(here.objective) or 1.0) / widths**2
     hessian, radius, penalty, idle = _Hessian(curvatures), _FIRST_RADIUS, 0.0, 0
+    waited = 0
     while True:
         model = _Model(task, here, hessian, radius, penalty)
         penalty, length = model.penalty, float(np.abs(model.step).max())
@@ -116,17 +117,18 @@ def quadratic_steps(task: Task[P], here: P, curvatures: Floats | None = None) ->
         else:
             finished = idle >= _MOST_IDLE_STEPS or (model.restoring and model.promise <= 1e-9 * model.merit)
         finished = finished or radius < _SMALLEST_RADIUS
-        if finished and task.is_settled(here):
+        if finished and task.is_settled(here, waited):
             return
         trial = None if finished else _try(task, model)
         if (kept := model.kept(trial)) < 0.05 or trial is None:
-            if task.is_settled(here) or (again := task.assess(here.x, here)) is None:
+            if task.is_settled(here, waited) or (again := task.assess(here.x, here)) is None:
                 if finished:
                     return
                 radius = min(radius, length) / 3
             else:
                 # The constraints themselves are still moving, so the fault may not be the step's.
                 here, radius, idle = again, max(radius if finished else radius / 1.5, 1e-3), 0
+                waited += 1
                 yield here
             continue
         if not model.restoring:
@@ -139,7 +141,7 @@ def quadratic_steps(task: Task[P], here: P, curvatures: Floats | None = None) ->
             radius = min(2 * radius, _LARGEST_RADIUS)
         elif kept < 0.2:
             radius = max(radius / 2, min(radius, length / 2))
-        here = trial
+        here, waited = trial, waited if length < 1e-2 else 0
         yield here
 
 

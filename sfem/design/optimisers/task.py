@@ -10,6 +10,8 @@ import numpy as np
 
 from sfem.core.arrays import Floats
 
+_LONGEST_WAIT = 30
+
 
 class Point(Protocol):
     """A design `x` with its objective, and constraints that hold where they are not negative."""
@@ -74,8 +76,9 @@ class Task(Generic[P]):
     def is_feasible(self, point: P) -> bool:
         return bool(point.constraints.min(initial=0.0) >= -self.allowance)
 
-    def is_settled(self, point: P) -> bool:
-        return point.lag <= self.allowance
+    def is_settled(self, point: P, waited: int) -> bool:
+        """A point that swings about a kink never settles, so the waiting has an end."""
+        return point.lag <= self.allowance or waited > _LONGEST_WAIT
 
 
 # Yields each design that it accepts. It ends at an optimum, or where it can come no nearer to feasibility.
