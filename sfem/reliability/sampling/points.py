@@ -22,7 +22,6 @@ _MOST_NUMBERS_PER_BATCH = 2**22
 _NUMBERS_PER_CHUNK = 2**16  # stays in the processor's cache
 _FEWEST_PER_CHUNK = 64
 _COMPILED_FROM = 2**17  # numbers in a batch; smaller runs do not wait for numba
-_ALLOCATOR_HINT = 2**25 - 2**16  # bytes
 _SOBOL_BITS = 30
 _MOST_SOBOL_DIMENSIONS = 21201
 
@@ -72,8 +71,6 @@ class Batch:
         if self.count * dimension >= _COMPILED_FROM:
             from sfem.reliability.sampling.ziggurat import Ziggurat
 
-            # Having freed so large a block, glibc stops handing each chunk's arrays back to the system.
-            np.empty(_ALLOCATOR_HINT, dtype=np.uint8)
             draw = Ziggurat(seed).standard_normal  # type: ignore[assignment]
         # Drawn with the batch axis last, which is how the transform and the model read them.
         return (draw((dimension, min(step, self.count - start))).T for start in starts)

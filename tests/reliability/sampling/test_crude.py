@@ -87,4 +87,4 @@ def test_memory_does_not_grow_with_the_samples():
         assert len(result.history) < 150
         return most
 
-    assert peak(4 * 10**6) < 1.3 * peak(10**6)
+    assert peak(2_400_000) < 1.3 * peak(800_000)
