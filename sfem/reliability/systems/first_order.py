@@ -137,7 +137,7 @@ def system_form(
 def _linearised(pieces: Sequence[BranchPoint], jointly: bool, max_iterations: int, doubts: list[str]) -> Polyhedron:
     separate = Polyhedron(np.array([p.point.beta for p in pieces]), np.array([p.point.alpha for p in pieces]))
     if jointly and len(pieces) > 1 and separate.betas.max() > 0:
-        members, start = [piece.limit_state for piece in pieces], pieces[separate.betas.argmax()].point.u
+        members, start = [piece.limit_state for piece in pieces], pieces[int(separate.betas.argmax())].point.u
         try:
             return find_joint_point(members, start=start, max_iterations=max_iterations).linearised
         except NotFound as error:
