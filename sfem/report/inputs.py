@@ -11,7 +11,7 @@ import numpy as np
 
 from sfem.core.checking import validate
 from sfem.core.tables import Cell, Table
-from sfem.fem import Model, Response
+from sfem.fem import Member, Model, Response
 from sfem.problem import Problem
 
 _MOST_LISTED = 40
@@ -145,8 +145,9 @@ def _model(problem: Problem) -> list[Table]:
     ]
 
 
-def _member(member: Any) -> str:
-    return f"{member.name} ({'-'.join(member.nodes)})" if member.name and member.nodes else str(member.label)
+def _member(member: Member) -> str:
+    ends = "-".join(member.nodes or ())
+    return member.label if ends in ("", member.label) else f"{member.label} ({ends})"
 
 
 def _cut(text: str, most: int = 600) -> str:

@@ -11,6 +11,7 @@ from sfem import __version__
 from sfem.core.results import Result
 from sfem.core.tables import Table, printable
 from sfem.core.text import replacing
+from sfem.design.results import DesignResult
 from sfem.problem import Problem
 from sfem.report.assumptions import assumptions
 from sfem.report.inputs import input_tables, setting_text
@@ -67,6 +68,7 @@ def write_report(
         warning_count=len(warnings),
         analyses=analyses,
         model_pictures=model_pictures(problem),
+        is_redesigned=any(isinstance(result, DesignResult) for result in named.values()),
         inputs=input_tables(problem),
         assumptions=assumptions(problem, named.values()),
         record=_record(source, named),

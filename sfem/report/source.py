@@ -8,7 +8,6 @@ from typing import Any
 
 from sfem.core.errors import InputError
 from sfem.core.results import Result
-from sfem.design.layout.method import TopologyResult
 from sfem.problem import Problem
 from sfem.report.points import require_problem
 
@@ -25,10 +24,7 @@ class Source:
 
     def problem_of(self, name: str, problem: Problem, results: Mapping[str, Any]) -> Problem:
         """As the analysis saw it."""
-        if name not in self.designs:
-            return problem
-        earlier = results[self.designs[name]]
-        return earlier.problem if isinstance(earlier, TopologyResult) else problem.with_values(earlier.design)
+        return results[self.designs[name]].problem if name in self.designs else problem
 
 
 def checked(path: str | Path, problem: Problem, results: Results) -> tuple[Path, dict[str, Result]]:

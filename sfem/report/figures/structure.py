@@ -81,7 +81,9 @@ def _name_parts(axes: Axes, scene: Scene, layout: FrameLayout, labels: Labels) -
         for name in (name for name in layout.model.nodes if name in used):
             node = layout.nodes.one(name)
             labels.add(name, scene.flat[node], scene.outward[node], BLUE)
-    named = [(member.label, elements) for member, elements, _ in layout.parts if member.name or member.group]
+    named = [
+        (member.label, elements) for member, elements, _ in layout.parts if member.label != "-".join(member.nodes or ())
+    ]
     for name, elements in named if len(named) <= _MOST_NAMES / (scene.dimension - 1) else ():
         run = layout.runs(elements)[0]
         index, position = layout.locate(run, 0.5)
