@@ -73,7 +73,9 @@ def gradient():
 
 
 def openturns_form(frame, peer):
-    """In standard normal space, with forward differences in batches: the least work that OpenTURNS can be given."""
+    """FORM's search alone, in standard normal space, with forward differences in batches: the least work that it can be
+    given. The FORM class around it adds a transformation that takes minutes to build for 1,051 variables.
+    """
     import openturns as ot
 
     factor = peer.field_factor()
@@ -89,15 +91,13 @@ def openturns_form(frame, peer):
     def run():
         g = ot.PythonFunction(dimension, 1, func_sample=margins)
         g.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-3, g.getEvaluation()))
-        event = ot.ThresholdEvent(ot.CompositeRandomVector(g, ot.RandomVector(ot.Normal(dimension))), ot.Less(), 0.0)
-        search = ot.AbdoRackwitz()
+        search = ot.AbdoRackwitz(ot.NearestPointProblem(g, 0.0))
         for kind in ("Absolute", "Relative", "Residual", "Constraint"):
             getattr(search, f"setMaximum{kind}Error")(1e-3)
         search.setMaximumCallsNumber(10**6)
         search.setStartingPoint([0.0] * dimension)
-        analysis = ot.FORM(search, event)
-        analysis.run()
-        return analysis.getResult().getHasoferReliabilityIndex()
+        search.run()
+        return search.getResult().getOptimalPoint().norm()
 
     return run
 

@@ -10,6 +10,9 @@ from pydantic_core import CoreSchema, core_schema
 
 from sfem.core.errors import InputError, unknown
 
+# Within this and its inverse, a fourth power times a modulus does not overflow.
+_LARGEST_QUANTITY = 1e60
+
 
 def finite_number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -30,7 +33,14 @@ def _whole_number(value: Any) -> int:
 
 
 def _quantity(value: Any) -> float | str:
-    return value if isinstance(value, str) else finite_number(value)
+    if isinstance(value, str):
+        return value
+    number = finite_number(value)
+    if number != 0 and not 1 / _LARGEST_QUANTITY <= abs(number) <= _LARGEST_QUANTITY:
+        raise InputError(
+            f"expected 0 or a size from {1 / _LARGEST_QUANTITY:g} to {_LARGEST_QUANTITY:g}, got {number:g}"
+        )
+    return number
 
 
 def _listed(value: Any) -> Any:

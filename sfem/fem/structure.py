@@ -103,8 +103,6 @@ class Structure:
         return values
 
     def build(self, responses: Mapping[str, Response], inputs: Mapping[str, Node]) -> dict[str, Node]:
-        with within("responses"):
-            responses = validate(dict[str, Response], responses)
         self._scope = Scope(self.layout.names, inputs, self.rows, self._designed)
         with within("model"):
             self.analysis = self.layout.analysis(self._scope, list(responses.values()))

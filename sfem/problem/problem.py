@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,7 +62,13 @@ class Problem:
         self.design_variables: dict[str, DesignVariable] = _table("design", design, DesignVariable)
         self.constants: dict[str, float] = _table("constants", constants, Number)
         self.systems: dict[str, System] = _table("systems", systems, System)
-        self.responses: dict[str, Response] = _table("responses", responses, Any)
+        self.responses: dict[str, Response] = {}
+        if responses:
+            from sfem.fem import Response  # Only a model needs the elements loaded.
+
+            self.responses = _table("responses", responses, Response)
+        if isinstance(correlation, Iterator):  # It is read more than once.
+            correlation = tuple(correlation)
         self.variables, self.fields, self.correlation = variables, fields, correlation
         self.model, self.solver, self.executor = model, solver, executor
         self._again = functools.partial(

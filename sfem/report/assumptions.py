@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from sfem.core.results import Result
 from sfem.fem import Model
 from sfem.problem import Problem
-from sfem.report.inputs import responses_of
 
 _FIRST_ORDER = (
     "FORM replaces the limit state by its tangent plane at the design point. Its search is local: another failure "
@@ -59,7 +58,7 @@ def _of_inputs(problem: Problem) -> Iterator[str]:
 
 
 def _of_model(problem: Problem) -> Iterator[str]:
-    model, types = problem.model, {response.type for response in responses_of(problem).values()}
+    model, types = problem.model, {response.type for response in problem.responses.values()}
     if problem.solver is not None:
         yield "The external solver's outputs are taken as it gives them. Its model is not part of this report."
     if not isinstance(model, Model):

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sfem.core.checking import validate
 from sfem.core.tables import Cell, Table
-from sfem.fem import Member, Model, Response
+from sfem.fem import Member, Model
 from sfem.problem import Problem
 
 _MOST_LISTED = 40
@@ -45,11 +44,6 @@ def _keys(table: Any, without: Iterable[str] = ()) -> str:
     return setting_text({f.name: value for f, value in values if value not in (None, (), {}) and value != f.default})
 
 
-def responses_of(problem: Problem) -> dict[str, Response]:
-    """The problem keeps them as they were given, which may be as tables of keys."""
-    return dict(validate(dict[str, Response], problem.responses))
-
-
 def input_tables(problem: Problem) -> list[Table]:
     systems = [(name, _keys(system)) for name, system in problem.systems.items()]
     expressions = problem.graph.expressions
@@ -58,7 +52,7 @@ def input_tables(problem: Problem) -> list[Table]:
         for name in problem.graph.limit_states
         if name not in problem.systems
     ]
-    responses = [(name, each.type, _keys(each, ["type"])) for name, each in responses_of(problem).items()]
+    responses = [(name, each.type, _keys(each, ["type"])) for name, each in problem.responses.items()]
     tables = [
         Table("Limit states (failure where g ≤ 0)", ("name", "g"), limit_states),
         Table("Systems", ("name", "fails by"), systems),

@@ -34,7 +34,10 @@ def softest_motion(factorisation: Factorisation) -> SoftestMotion:
         diagonal = assembled.diagonal()
         if (loose := diagonal <= 0).any():
             return SoftestMotion(loose * 1.0, loose * 1.0, np.inf, True, False)
-        solve = superlu(sparse.csc_array(assembled + sparse.diags_array(8 * EPSILON * diagonal))).solve
+        try:
+            solve = superlu(sparse.csc_array(assembled + sparse.diags_array(8 * EPSILON * diagonal))).solve
+        except RuntimeError:  # Entries so far apart in size that even the shift is lost.
+            return SoftestMotion(diagonal, diagonal, np.inf, False, False)
     scale = np.sqrt(diagonal)[:, None]
     shape = np.random.default_rng(0).standard_normal((matrix.size, 1))
     for _ in range(_ITERATIONS):
