@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 from sfem.expression import Run
-from sfem.fem.algebra.compiled import CompiledFactor
-from sfem.fem.algebra.direct import Band, BandFactor, SuperLuFactor
+from sfem.fem.algebra.compiled import CompiledFactor, SuperLuFactor
+from sfem.fem.algebra.direct import Band, BandFactor
 from sfem.fem.algebra.factorisation import Factorisation, Factoriser, LoadMatrix
 from sfem.fem.algebra.matrix_sum import MatrixSum
 

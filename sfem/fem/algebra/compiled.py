@@ -1,4 +1,4 @@
-"""Our own sparse LDL' factorisation: its pattern, found once, and the calls of its kernels."""
+"""Sparse LDL' factors in the form that our kernels take: made by them, on a pattern found once, or by SuperLU."""
 
 import math
 from typing import Any
@@ -9,6 +9,7 @@ from scipy import sparse
 from sfem.core.arrays import Floats, Ints
 from sfem.expression.rows import selection
 from sfem.fem.algebra import kernels
+from sfem.fem.algebra.direct import superlu
 from sfem.fem.algebra.matrix_sum import MatrixSum, as_scatter
 
 
@@ -53,12 +54,12 @@ def _filled_columns(size: int, early: Ints, late: Ints) -> list[list[int]]:
     return columns
 
 
-class CompiledFactor:
-    def __init__(self, plan: Plan, coefficients: Floats) -> None:
-        self._pattern, self._factor, self.diagonal = plan.pattern, np.empty(plan.slots), np.empty(plan.size)
-        kernels.assemble(plan.scatter, coefficients, self._factor)
-        kernels.factorise(plan.pattern, self._factor, self.diagonal, np.empty(plan.size))
-        self.is_definite = math.isfinite(self._factor.sum())
+class _KernelFactor:
+    """L D by columns, as `kernels.factorise` leaves it."""
+
+    _pattern: tuple[Ints, ...]
+    _factor: Floats
+    diagonal: Floats
 
     def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
         solutions, energies = np.array(loads, order="C"), np.empty((2, loads.shape[1]))
@@ -68,3 +69,35 @@ class CompiledFactor:
         else:
             kernels.substitute_columns(*factor, solutions, energies, *kernels.lane_scratch(len(loads), 2))
         return solutions, energies
+
+
+class CompiledFactor(_KernelFactor):
+    def __init__(self, plan: Plan, coefficients: Floats) -> None:
+        self._pattern, self._factor, self.diagonal = plan.pattern, np.empty(plan.slots), np.empty(plan.size)
+        kernels.assemble(plan.scatter, coefficients, self._factor)
+        kernels.factorise(plan.pattern, self._factor, self.diagonal, np.empty(plan.size))
+        self.is_definite = math.isfinite(self._factor.sum())
+
+
+class SuperLuFactor(_KernelFactor):
+    """Keeps SuperLU's lower triangle alone: a fifth of the memory, and our substitution takes many loads at once."""
+
+    def __init__(self, matrix: MatrixSum, coefficients: Floats) -> None:
+        assembled = matrix.assembled(coefficients)
+        self.diagonal, self.is_definite = assembled.diagonal(), False
+        try:
+            lu = superlu(assembled)
+        except RuntimeError:  # An exactly zero pivot.
+            return
+        lower, pivots, order = lu.L, lu.U.diagonal(), np.argsort(lu.perm_c).astype(np.uint32)
+        # SuperLU accepts an indefinite matrix.
+        self.is_definite = np.array_equal(lu.perm_r, lu.perm_c) and bool((pivots > 0).all())
+        del lu
+        firsts = lower.indptr[:-1]
+        if not np.array_equal(lower.indices[firsts], np.arange(matrix.size)):
+            lower.sort_indices()
+        self._factor = lower.data[: lower.nnz] * np.repeat(pivots, np.diff(lower.indptr))
+        self._factor[firsts] = 1 / pivots
+        starts = lower.indptr.astype(np.uint32)
+        # Substitution reads no updates, but a pattern of the same type needs no second compilation.
+        self._pattern = (starts, order[lower.indices[: lower.nnz]], *[starts[:0]] * 3)

@@ -1,4 +1,4 @@
-"""Two library solvers for a positive definite MatrixSum: LAPACK's for a small band, SuperLU for a large matrix."""
+"""What a factor of a positive definite MatrixSum does, and the library solvers, which need no compiled kernel."""
 
 from typing import Any, Protocol
 
@@ -18,10 +18,6 @@ class Factor(Protocol):
 
     def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
         """Plain solutions for loads (unknowns, m), and their energies u' K u and u' diag(K) u as (2, m)."""
-
-
-def _with_energies(solutions: Floats, loads: Floats, diagonal: Floats) -> tuple[Floats, Floats]:
-    return solutions, np.array([np.vecdot(solutions, loads, axis=0), diagonal @ (solutions * solutions)])
 
 
 class Band:
@@ -48,23 +44,9 @@ class BandFactor:
 
     def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
         solutions = lapack.dpbtrs(self._factor, loads.take(self._band.order, axis=0), lower=1, overwrite_b=1)[0]
-        return _with_energies(solutions.take(self._band.place, axis=0), loads, self.diagonal)
+        solutions = solutions.take(self._band.place, axis=0)
+        return solutions, np.array([np.vecdot(solutions, loads, axis=0), self.diagonal @ (solutions * solutions)])
 
 
 def superlu(matrix: Any) -> Any:
     return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-
-
-class SuperLuFactor:
-    def __init__(self, matrix: MatrixSum, coefficients: Floats) -> None:
-        assembled = matrix.assembled(coefficients)
-        self.diagonal, self.is_definite = assembled.diagonal(), False
-        try:
-            self._lu = lu = superlu(assembled)
-        except RuntimeError:  # An exactly zero pivot.
-            return
-        # SuperLU accepts an indefinite matrix.
-        self.is_definite = np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal() > 0).all())
-
-    def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
-        return _with_energies(self._lu.solve(loads), loads, self.diagonal)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from sfem.core.arrays import Floats
 from sfem.expression import Run
-from sfem.fem.algebra.direct import Band, BandFactor, Factor, SuperLuFactor, superlu
+from sfem.fem.algebra.direct import Band, BandFactor, Factor, superlu
 from sfem.fem.algebra.matrix_sum import MatrixSum, as_scatter
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Factoriser:
             band = Band(self.matrix)
             if self.matrix.size * band.width**2 <= _MOST_BANDED_OPERATIONS:
                 return partial(BandFactor, band)
-        from sfem.fem.algebra.compiled import CompiledFactor
+        from sfem.fem.algebra.compiled import CompiledFactor, SuperLuFactor
 
         return partial(SuperLuFactor, self.matrix) if self.plan is None else partial(CompiledFactor, self.plan)
 
