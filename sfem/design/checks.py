@@ -52,7 +52,7 @@ def check(evaluator: Evaluator, name: str, target: float, known: Sequence[Readin
     points: list[BranchPoint] = []
     bounds, doubts, followed = [], [], []
     for member in members_of(evaluator, name):
-        starts = [reading.u for reading in known if reading.function.name == member.name and reading.u.any()]
+        starts = [reading.u for reading in known if reading.u.any() and _is_of(reading.function, member)]
         found, warnings = _points(member, starts, target)
         points += found
         followed += [BranchPoint("", member, branch.point) for branch in found] if modal_responses(member) else found
@@ -76,6 +76,11 @@ def check(evaluator: Evaluator, name: str, target: float, known: Sequence[Readin
         chance = min(ndtr(-np.array([beta, *bounds])).sum(), 1 - 1e-16)
         return Check(float(-ndtri(chance)), True, tuple(followed), tuple(doubts))
     return Check(beta, False, tuple(followed), tuple(doubts) if beta < target + _FAR else ())
+
+
+def _is_of(function: LimitState, member: LimitState) -> bool:
+    """Whether it is the member itself, or one of its branches."""
+    return function.name == member.name or function.name.startswith(f"{member.name} (")
 
 
 def _points(function: LimitState, starts: Sequence[Floats], target: float) -> tuple[list[BranchPoint], list[str]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sfem.core.arrays import Floats
+from sfem.core.errors import AnalysisError
 from sfem.core.progress import report_progress
 from sfem.design.assessment import Assessment, Brief
 from sfem.design.designs import Undefined
@@ -14,6 +15,8 @@ from sfem.design.optimisers.task import Optimiser, Task
 from sfem.design.requirements import Requirement
 
 _MOST_OUTPOSTS = 6
+_RUNAWAY = 1e15
+_ROUGH_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ class OutOfIterations(Exception):
         self.last = last
 
 
+class _NewModes(Exception):
+    """The optimiser has to start again from this design, with these requirements."""
+
+
 @dataclass
 class Loop:
     """With `in_turn`, the optimiser runs to its end on fixed points before `locate` moves them."""
@@ -46,10 +53,14 @@ class Loop:
 
     def run(self, brief: Brief, x: Floats, requirements: Sequence[Requirement]) -> Assessment:
         """The optimum, or an infeasible design from which feasibility comes no nearer."""
-        here = brief.assess(x, requirements, self.locate)
-        if not self.history:
-            self._record(here)
-        return self._cycles(here) if self.in_turn and requirements else self._descend(here, self.locate)
+        while True:
+            here = brief.assess(x, requirements, self.locate)
+            if not self.history:
+                self._record(here)
+            try:
+                return self._cycles(here) if self.in_turn and requirements else self._descend(here, self.locate)
+            except _NewModes as news:
+                x, requirements = news.args
 
     def is_feasible(self, point: Assessment) -> bool:
         return bool(point.constraints.min(initial=0.0) >= -self.allowance)
@@ -65,8 +76,12 @@ class Loop:
                 return None
             return trial
 
-        for here in self.optimiser(Task(assess, brief.designs.box, self.tolerance, self.allowance), here):  # noqa: B020
+        tolerance = max(self.tolerance, _ROUGH_TOLERANCE * any(each.is_rough for each in here.requirements))
+        for here in self.optimiser(Task(assess, brief.designs.box, tolerance, self.allowance), here):  # noqa: B020
             self._record(here)
+            scouted = [each.scouted(here.evaluator) for each in here.requirements]
+            if scouted != list(here.requirements):
+                raise _NewModes(here.x, scouted)
         return here
 
     def _cycles(self, here: Assessment) -> Assessment:
@@ -91,8 +106,12 @@ class Loop:
     def _record(self, here: Assessment) -> None:
         if len(self.history) > self.max_iterations:
             raise OutOfIterations(here)
+        designs = here.brief.designs
+        if (runaway := np.abs(here.x - designs.box.start) > _RUNAWAY * designs.box.widths(designs.box.start)).any():
+            name = next(name for name, rows in designs.space.rows.items() if runaway[rows].any())
+            raise AnalysisError(f"{name} grows without limit, so there is no best design; give it bounds")
         betas = {each.name: each.index for each in here.requirements}
-        self.history.append(Update(len(self.history), here.objective, betas, here.brief.designs.counts.evaluations))
+        self.history.append(Update(len(self.history), here.objective, betas, designs.counts.evaluations))
         report_progress("design updates", len(self.history) - 1)
 
 

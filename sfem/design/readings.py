@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,7 @@ import numpy as np
 from sfem.core.arrays import Floats
 from sfem.design.designs import Designs, Undefined
 from sfem.problem import LimitState
-from sfem.reliability.search import BranchPoint, DesignPoint
-from sfem.reliability.series_index import SeriesIndex
+from sfem.reliability.search import BranchPoint
 
 # Points whose directions have this cosine belong to the same mode.
 _SAME_MODE = 0.99
@@ -87,9 +86,3 @@ class Reading:
 
 def length(vector: Floats) -> float:
     return float(np.linalg.norm(vector))
-
-
-def in_series(readings: Sequence[Reading], indices: Sequence[float]) -> SeriesIndex:
-    """The modes as planes at these indices."""
-    points = (DesignPoint(r.u, index, r.alpha, r.gradient, 0, ()) for r, index in zip(readings, indices, strict=True))
-    return SeriesIndex(tuple(BranchPoint("", r.function, p) for r, p in zip(readings, points, strict=True)), ())

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -17,11 +16,11 @@ from sfem.core.errors import InputError, within
 from sfem.core.values import Number
 from sfem.design.designs import Designs
 from sfem.design.locators import Locator, hold
-from sfem.design.readings import Reading, in_series, length
+from sfem.design.readings import Reading, length
 from sfem.design.rivals import modal_responses, rivals_of
+from sfem.design.series import MOST_EXACT, Series
 from sfem.problem import Evaluator, LimitState, Problem
-from sfem.reliability.search import NotFound, gradient_at
-from sfem.reliability.series_index import SeriesIndex, find_series_index
+from sfem.reliability.search import gradient_at
 
 
 def _targets(value: Any) -> Any:
@@ -40,6 +39,7 @@ Targets = Annotated[
 _FARTHEST_MEMBER = 3.0
 # Beyond this the probability is no longer a floating-point number.
 _HIGHEST_TARGET = 30.0
+_MOST_NEW_BRANCHES = 8
 
 
 def chosen_targets(
@@ -88,18 +88,31 @@ class Requirement:
     combined: bool
     margin: float = 0.0
     outposts: tuple[Reading, ...] = ()
+    branched: tuple[LimitState, ...] = ()  # members of which only some branches are followed
 
     @classmethod
     def at_origin(cls, designs: Designs, evaluator: Evaluator, name: str, target: float) -> Requirement:
-        """A mode for each member of a system, or for each of its branches that matters."""
-        modes = []
+        """A mode for each member of a system, or for its likeliest branches."""
+        modes, branched = [], []
         for member in members_of(evaluator, name):
-            found: list[Reading] = []
-            if not modal_responses(member) and (branches := member.branches()):
-                with contextlib.suppress(NotFound):
-                    found = [Reading.of(designs, b) for b in find_series_index(member, branches=branches).branches]
-            modes += found or [origin_reading(designs, function) for function in (member, *rivals_of(member))]
-        return cls(name, target, tuple(modes), combined=len(modes) > 1)
+            functions = [] if modal_responses(member) else _new_branches(member, ())
+            branched += [member] * bool(functions)
+            modes += [origin_reading(designs, function) for function in functions or (member, *rivals_of(member))]
+        return cls(name, target, tuple(modes), combined=len(modes) > 1, branched=tuple(branched))
+
+    def scouted(self, evaluator: Evaluator) -> Requirement:
+        """With the branches that have come near since. Itself, where there are none."""
+        followed = {mode.function.name for mode in self.modes}
+        functions = [function for member in self.branched for function in _new_branches(member.at(evaluator), followed)]
+        if not functions:
+            return self
+        new = (origin_reading(self.modes[0].designs, function) for function in functions)
+        return replace(self, modes=(*self.modes, *new), combined=True)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the system's index is only estimated."""
+        return self.combined and len(self.modes) > MOST_EXACT
 
     @property
     def goal(self) -> float:
@@ -124,12 +137,12 @@ class Requirement:
         return replace(self, modes=tuple(readings[: len(self.modes)]), outposts=tuple(readings[len(self.modes) :]))
 
     @functools.cached_property
-    def _system(self) -> SeriesIndex:
-        return in_series(self.modes, [mode.index for mode in self.modes])
+    def _system(self) -> Series:
+        return Series(self.modes)
 
     @property
     def index(self) -> float:
-        return self._system.beta if self.combined else min(mode.index for mode in self.modes)
+        return self._system.index if self.combined else min(mode.index for mode in self.modes)
 
     @property
     def lag(self) -> float:
@@ -153,21 +166,30 @@ class Requirement:
         else:
             indices = [new.index_from(old) for new, old in zip(self.readings, other.readings, strict=True)]
             if self.combined:
-                # The optimiser has no slope for the angles between the modes, so it must not see them turn.
-                indices.append(in_series(other.modes, indices[: len(self.modes)]).beta)
+                indices.append(other._system.index_with(np.array(indices[: len(self.modes)])))
         return np.array(indices) - self.goal
 
     def jacobian(self, other: Requirement) -> Floats:
         rows: Floats = np.array(
             [new.by_design / old.slope for new, old in zip(self.readings, other.readings, strict=True)]
         )
-        if not self.combined:
-            return rows
-        with np.errstate(all="ignore"):
-            weights = self._system.weights
-        if not (np.isfinite(weights).all() and weights.any()):  # The system fails for sure, or never.
-            weights = np.eye(len(self.modes))[self._system.betas.argmin()]
-        return np.vstack([rows, weights @ rows[: len(self.modes)]])
+        return np.vstack([rows, *([self._system.weights @ rows[: len(self.modes)]] if self.combined else [])])
+
+
+def _new_branches(function: LimitState, followed: Collection[str]) -> list[LimitState]:
+    """The likeliest branches that are not followed yet, once one of them is about as likely as any that is."""
+    branches = function.branches()
+    seen = [branch.beta_estimate for branch in branches if branch.limit_state.name in followed]
+    least, found = min(seen, default=np.inf), []
+    for branch in branches:
+        estimate = branch.beta_estimate
+        if len(found) >= _MOST_NEW_BRANCHES or estimate > min(least, branches[0].beta_estimate) + (2 if found else 1):
+            break
+        # Stations along a bar are copies of one another.
+        if not np.isclose(seen, estimate, rtol=1e-9, atol=0).any():
+            seen.append(estimate)
+            found.append(branch.limit_state)
+    return found
 
 
 def origin_reading(designs: Designs, function: LimitState) -> Reading:

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sfem.core.arrays import Floats
 from sfem.design.assessment import Assessment, Brief
 from sfem.design.checks import Check, check
@@ -18,6 +20,7 @@ _MOST_ROUNDS, _TRIMMING_ROUNDS = 25, 4
 _LEAST_SHORTFALL = 5e-4
 # A mode this far above the target is no longer followed, unless it is the last of its limit state.
 _FORGOTTEN = 6.0
+_MOST_ADOPTED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +40,20 @@ def checks_of(loop: Loop, point: Assessment, count_all: bool) -> dict[str, Check
     return checks
 
 
+def _worth_following(requirement: Requirement, checked: Check) -> list[Reading]:
+    """Of many branches, only the near ones that are no copies. A margin makes up for the rest."""
+    modes: list[Reading] = []
+    for new in (Reading.of(requirement.modes[0].designs, branch) for branch in checked.points):
+        is_copy = any(new.is_same_mode(mode) or np.allclose(new.u, mode.u, rtol=0, atol=1e-6) for mode in modes)
+        is_far = requirement.branched and new.index > max(checked.points[0].point.beta, requirement.target) + 1
+        if not (is_copy or is_far) and len(modes) < _MOST_ADOPTED:
+            modes.append(new)
+    return modes
+
+
 def following(requirement: Requirement, checked: Check) -> Requirement:
     """With a mode at each design point that the check found, besides the earlier ones that differ from those."""
-    designs = requirement.modes[0].designs
-    modes: list[Reading] = []
-    for new in (Reading.of(designs, branch) for branch in checked.points):
-        modes += [new] * (not any(map(new.is_same_mode, modes)))
+    designs, modes = requirement.modes[0].designs, _worth_following(requirement, checked)
     found = {mode.function.name for mode in modes}
     modes += [
         old
@@ -58,7 +69,7 @@ def following(requirement: Requirement, checked: Check) -> Requirement:
 
 def adopt(requirement: Requirement, checked: Check, shortfall: float) -> Requirement:
     """Follow the check's design points too. Where it found nothing new, aim off by what the modes fail to see."""
-    found = (Reading.of(requirement.modes[0].designs, branch) for branch in checked.points)
+    found = _worth_following(requirement, checked)
     if all(any(map(new.is_same_mode, requirement.modes)) for new in found):
         requirement = calibrate(requirement, checked, shortfall)
     return following(requirement, checked)
