@@ -40,7 +40,7 @@ def time_of_a_solve(problem):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "no failure was seen")  # in the samples that are only timed
-    problem = with_limits(cantilever((3, 2), 1) if "--quick" in sys.argv else cantilever((21, 12), 2))[1]
+    problem = with_limits(cantilever((3, 2), 1) if "--quick" in sys.argv else cantilever((24, 12), 2))[1]
     unit, start = time_of_a_solve(problem), time.process_time()
     result = sfem.topology(problem, target_beta=3)
     spent = time.process_time() - start

@@ -7,6 +7,7 @@ import numpy as np
 from sfem.core.arrays import Bools, Floats
 from sfem.core.differences import Differences
 from sfem.core.errors import InputError
+from sfem.design.optimisers.quadratic import MOST_DENSE
 from sfem.design.optimisers.task import Box
 from sfem.expression import Node, parse
 from sfem.problem import Evaluator, LimitState
@@ -26,6 +27,8 @@ class Designs:
         self.space = self.problem.design_space
         if not self.space.size:
             raise InputError("the problem has no design variable", "design")
+        # Differencing a whole search by each variable is affordable only for a few.
+        self.is_small = self.space.size <= MOST_DENSE
         self.box = Box(self.space.lower, self.space.upper, self.problem.design_vector)
 
     def at(self, x: Floats) -> Evaluator:
@@ -72,7 +75,9 @@ class Designs:
     def _entries(self, names: set[str]) -> Bools:
         return np.concatenate([np.full(rows.stop - rows.start, n in names) for n, rows in self.space.rows.items()])
 
-    def differences(self, value_at: Callable[[Evaluator], float], x: Floats, value: float, which: Bools) -> Floats:
+    def differences(
+        self, value_at: Callable[[Evaluator], float], x: Floats, value: float, which: Bools, step: float = _STEP
+    ) -> Floats:
         """Slopes by some entries. A design outside the bounds counts as undefined, so it is never evaluated."""
         box, free = self.box, which & (self.box.upper > self.box.lower)
         slopes, widths = np.zeros(len(x)), box.widths(x)[free] / 4
@@ -90,7 +95,7 @@ class Designs:
             return known[key]
 
         if free.any():
-            differences = Differences(lambda offsets: np.array([one(offset) for offset in offsets]), _STEP)
+            differences = Differences(lambda offsets: np.array([one(offset) for offset in offsets]), step)
             with np.errstate(all="ignore"):
                 slopes[free] = differences.gradient(np.zeros(len(widths))) / widths
         return slopes[which]

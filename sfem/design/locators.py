@@ -8,8 +8,8 @@ import numpy as np
 
 from sfem.core.arrays import Floats
 from sfem.design.readings import Reading, length
-from sfem.problem import LimitState
-from sfem.reliability.search import NotFound, find_design_point, find_inverse_point, gradient_at
+from sfem.problem import Evaluator, LimitState
+from sfem.reliability.search import DesignPoint, NotFound, find_design_point, find_inverse_point, gradient_at
 
 # (the function at the new design, its previous reading, the target radius, the reading of its mirror point)
 Locator = Callable[[LimitState, Reading, float, Reading | None], Reading]
@@ -19,6 +19,7 @@ _OFF_PLANE = 0.05
 _LEAST_DAMPING = 0.02
 # This far above its target, a mode needs no search to the full distance.
 _FAR = 10.0
+_CORNER_STEP = 1e-2
 
 
 def _read(function: LimitState, old: Reading, u: Floats, radius: float, value: float, gradient: Floats) -> Reading:
@@ -26,6 +27,30 @@ def _read(function: LimitState, old: Reading, u: Floats, radius: float, value: f
     return Reading(
         old.designs, function, u, radius, value, gradient, slope, side=old.side, pinned=old.pinned, far=old.far
     )
+
+
+def _at_design_point(function: LimitState, old: Reading, point: DesignPoint) -> Reading:
+    new = _read(function, old, point.u, point.beta, 0.0, point.gradient)
+    corner = point.corner and old.designs.is_small
+    return replace(new, corner=corner or old.corner, approximate=_slopes_on_corner if corner else None)
+
+
+def _on_corner(function: LimitState, old: Reading) -> Reading | None:
+    """The design point, if a kink there explains why the point on the sphere does not settle."""
+    with contextlib.suppress(NotFound):
+        if old.designs.is_small and (point := find_design_point(function, start=old.u)).corner:
+            return _at_design_point(function, old, point)
+    return None
+
+
+def _slopes_on_corner(reading: Reading) -> Floats:
+    """G's derivative is that of only one of the pieces that meet, so the index itself is differenced."""
+
+    def index(evaluator: Evaluator) -> float:
+        return find_design_point(reading.function.at(evaluator), start=reading.u).beta
+
+    x = reading.function.evaluator.problem.design_vector
+    return reading.designs.differences(index, x, reading.radius, np.ones(len(x), dtype=bool), _CORNER_STEP)
 
 
 def hold(function: LimitState, old: Reading, radius: float, sibling: Reading | None) -> Reading:
@@ -39,6 +64,8 @@ def single_step(function: LimitState, old: Reading, radius: float, sibling: Read
         with contextlib.suppress(NotFound):
             point = find_inverse_point(function, radius)
             return _read(function, old, point.u, radius, point.value, point.gradient)
+    if old.damping <= _LEAST_DAMPING and (found := _on_corner(function, old)):
+        return found
     start = _onto(old.u, radius) if old.radius * radius > 0 else radius * old.alpha
     u = _onto(start + old.damping * (_aim(old, radius) - start), radius)
     if not u.any():
@@ -83,7 +110,7 @@ class Searches:
         if not old.far and old.index < radius + _FAR:
             with contextlib.suppress(NotFound):
                 point = find_design_point(function, start=self._start(old, sibling), tolerance=self.tolerance)
-                return _read(function, old, point.u, point.beta, 0.0, point.gradient)
+                return _at_design_point(function, old, point)
         new = self.inverse_point(function, old, radius, sibling)
         return replace(new, far=abs(new.index - radius) > 1)
 
@@ -95,7 +122,7 @@ class Searches:
         try:
             point = find_inverse_point(function, radius, start=start, tolerance=self.tolerance)
         except NotFound:
-            return single_step(function, old, radius, sibling)
+            return _on_corner(function, old) or single_step(function, old, radius, sibling)
         return _read(function, old, point.u, radius, point.value, point.gradient)
 
     def shifted_point(self, function: LimitState, old: Reading, radius: float, sibling: Reading | None) -> Reading:

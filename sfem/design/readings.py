@@ -43,6 +43,7 @@ class Reading:
     damping: float = 1.0
     miss: Floats | None = None
     far: bool = False
+    corner: bool = False  # The design point lies on a kink, where only FORM can follow it.
     approximate: Callable[[Reading], Floats] | None = None
 
     def __post_init__(self) -> None:
@@ -52,7 +53,8 @@ class Reading:
     @classmethod
     def of(cls, designs: Designs, branch: BranchPoint) -> Reading:
         point = branch.point
-        return cls(designs, branch.limit_state, point.u, point.beta, 0.0, point.gradient, length(point.gradient))
+        slope, corner = length(point.gradient), point.corner and designs.is_small
+        return cls(designs, branch.limit_state, point.u, point.beta, 0.0, point.gradient, slope, corner=corner)
 
     @property
     def alpha(self) -> Floats:

@@ -15,7 +15,7 @@ from sfem.core.checking import validate
 from sfem.core.errors import InputError, within
 from sfem.core.values import Number
 from sfem.design.designs import Designs
-from sfem.design.locators import Locator, hold
+from sfem.design.locators import Locator, Searches, hold
 from sfem.design.readings import Reading, length
 from sfem.design.rivals import modal_responses, rivals_of
 from sfem.design.series import MOST_EXACT, Series
@@ -128,9 +128,8 @@ class Requirement:
         for number, old in enumerate(self.readings):
             paired = old.side is not None and readings and readings[-1].function.node is old.function.node
             sibling = readings[-1] if paired else None
-            new = (locate if number < len(self.modes) else hold)(
-                old.function.at(evaluator), old, self._radius(old), sibling
-            )
+            move = hold if number >= len(self.modes) else Searches().design_point if old.corner else locate
+            new = move(old.function.at(evaluator), old, self._radius(old), sibling)
             if new.function.has_gradient:
                 _ = new.by_design  # while the point's factorisation is still at hand
             readings.append(new)
@@ -167,20 +166,23 @@ class Requirement:
             indices = [new.index_from(old) for new, old in zip(self.readings, other.readings, strict=True)]
             if self.combined:
                 indices.append(other._system.index_with(np.array(indices[: len(self.modes)])))
-        return np.array(indices) - self.goal
+        return np.array([index - self.goal for index in indices])
 
     def jacobian(self, other: Requirement) -> Floats:
         rows: Floats = np.array(
             [new.by_design / old.slope for new, old in zip(self.readings, other.readings, strict=True)]
         )
-        return np.vstack([rows, *([self._system.weights @ rows[: len(self.modes)]] if self.combined else [])])
+        if self.combined:
+            rows = np.vstack([rows, self._system.weights @ rows[: len(self.modes)]])
+        return rows
 
 
 def _new_branches(function: LimitState, followed: Collection[str]) -> list[LimitState]:
     """The likeliest branches that are not followed yet, once one of them is about as likely as any that is."""
     branches = function.branches()
     seen = [branch.beta_estimate for branch in branches if branch.limit_state.name in followed]
-    least, found = min(seen, default=np.inf), []
+    least = min(seen, default=np.inf)
+    found: list[LimitState] = []
     for branch in branches:
         estimate = branch.beta_estimate
         if len(found) >= _MOST_NEW_BRANCHES or estimate > min(least, branches[0].beta_estimate) + (2 if found else 1):

@@ -59,7 +59,8 @@ class Series:
             weights = self._exact_weights() if len(self._betas) <= MOST_EXACT else self._rough_weights()
         if np.isfinite(weights).all() and weights.any() and self.index < self._betas.min():
             return weights
-        return (np.arange(len(weights)) == self._betas.argmin()) * 1.0  # One decides, or failure is sure, or absent.
+        weights[:] = np.arange(len(weights)) == self._betas.argmin()  # One decides, or failure is sure, or absent.
+        return weights
 
     def _exact_weights(self) -> Floats:
         points = (DesignPoint(mode.u, mode.index, mode.alpha, mode.gradient, 0, ()) for mode in self._modes)

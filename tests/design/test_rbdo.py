@@ -13,7 +13,7 @@ from tests.design.benchmarks import BENCHMARKS
 from tests.design.frames import MODULUS, cantilever, chain, flexibilities
 
 ALGORITHMS = ("slsv", "sora", "safety_factor", "double_loop", "performance_measure")
-# From the literature on each benchmark, and confirmed by the double loop of reference.py.
+# From the independent double loop of reference.py, which is too slow to repeat for all.
 OPTIMA = {
     "youn_choi": 6.725659,
     "youn_choi_nonlinear": -1.724735,
@@ -126,6 +126,57 @@ def test_an_infeasible_problem_names_the_limit_state(algorithm):
     with pytest.raises(sfem.AnalysisError, match="no design within the bounds.*stress has beta") as caught:
         solve(case, algorithm)
     assert caught.value.partial.design == {"w": 2, "t": 4}
+
+
+def test_an_objective_without_a_least_value_is_an_error():
+    problem = sfem.Problem({"x": UNIT}, "a - x", design={"a": sfem.DesignVariable(start=5)})
+    with pytest.raises(sfem.AnalysisError, match="a grows without limit"):
+        sfem.rbdo(problem, minimize="-a", target_beta=3)
+
+
+@pytest.mark.parametrize("algorithm", ["slsv", "sora", "double_loop"])
+def test_a_design_point_on_a_kink(algorithm):
+    design = {"a": between(1, 9, 5), "b": between(1, 9, 4)}
+    problem = sfem.Problem({"x": UNIT, "y": UNIT}, "max(a - x, b - y)", design=design)
+    # The index is the length of (a, b).
+    result = sfem.rbdo(problem, minimize="a + 2*b", target_beta=3, algorithm=algorithm)
+    assert result.objective == pytest.approx(np.sqrt(8) + 2, rel=1e-3)
+
+
+def test_many_modes_in_series():
+    names = [f"g{k}" for k in range(6)]
+    costs = np.arange(1.0, 7.0)
+    problem = sfem.Problem(
+        {f"x{k}": UNIT for k in range(6)},
+        {name: f"d{k} - x{k}" for k, name in enumerate(names)},
+        design={f"d{k}": between(0, 9, 5) for k in range(6)},
+        systems={"any": sfem.System(series=names)},
+    )
+    result = sfem.rbdo(problem, minimize=" + ".join(f"{k + 1}*d{k}" for k in range(6)), target_beta={"any": 3})
+    safe = {"type": "eq", "fun": lambda d: ndtri(ndtr(d).prod()) - 3}
+    assert result.objective == pytest.approx(
+        optimize.minimize(costs.dot, np.full(6, 3.5), constraints=safe).fun, rel=5e-4
+    )
+
+
+def test_a_study_with_a_model(tmp_path):
+    (tmp_path / "bar.toml").write_text("""
+        variables.P = { distribution = "normal", mean = 1, std = 0.1 }
+        responses.tip = { type = "displacement", node = "B", component = "ux" }
+        limit_states.g = "1 - tip"
+        design.area = { property = "A", per = "member" }
+        analyses.best = { method = "rbdo", minimize = "weight", target_beta = 3, constraints = "tip <= 2" }
+        analyses.again = { method = "form", at_design = "best" }
+        [model]
+        type = "truss2d"
+        nodes = { A = [0, 0], B = [2, 0] }
+        supports = { A = "pinned", B = ["uy"] }
+        loads = [{ node = "B", fx = "P" }]
+        members = [{ nodes = ["A", "B"], E = 4, density = 5, section = { A = 1 } }]
+    """)
+    results = sfem.load_study(tmp_path / "bar.toml").run()
+    assert results["best"].objective == pytest.approx(5 * 2 * 1.3 * 2 / 4, rel=1e-5)
+    assert results["again"].beta == pytest.approx(3, abs=1e-4)
 
 
 def test_running_out_of_iterations_is_an_error():

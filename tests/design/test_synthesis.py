@@ -62,7 +62,7 @@ def test_nakagiris_portal_frame(algorithm, sway, stress):
         assert algorithm != "stepwise" or result.updates <= 3
 
 
-@pytest.mark.parametrize(("target", "divisions"), [(3, 6), (25, 6), (12, 80)])
+@pytest.mark.parametrize(("target", "divisions"), [(3, 6), (25, 6), (12, 64)])
 def test_least_change_is_the_least(target, divisions):
     result = sfem.synthesis(cantilever(TIP, INERTIA, divisions=divisions), target_beta=target)
     assert result.design["x"] == pytest.approx(least_change(lambda x: index(x) - target, divisions), abs=3e-3)
