@@ -45,7 +45,7 @@ def _sizes(problem: Problem) -> list[Table]:
     if (structure := problem.structure) is not None:
         sizes += [("nodes", len(structure.layout.picture().points)), ("elements", len(structure.layout.names))]
         sizes += [("free unknowns", structure.analysis.statics.basis.shape[1])]
-        sizes += [("load cases", len(structure.analysis.statics.loads))]
+        sizes += [("load cases", ", ".join(structure.analysis.statics.loads) or 1)]
     sizes += [("standard normal coordinates", problem.space.dimension), ("design values", problem.design_space.size)]
     fields = [
         (name, kept.elements, kept.modes, kept.variance_kept) for name, kept in problem.space.field_summaries.items()

@@ -48,7 +48,8 @@ def run_study(
                 outcome.failures.setdefault(name, "the run was stopped before this analysis had finished")
         if as_json:
             click.echo(json.dumps(outcome.document(), allow_nan=False))
-        outputs.write(outcome)
+        with terminal.busy("Writing files"):
+            outputs.write(outcome)
     return outcome
 
 

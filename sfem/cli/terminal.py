@@ -33,14 +33,31 @@ def tell(kind: str, text: str) -> None:
 
 
 @contextmanager
+def busy(what: str) -> Iterator[None]:
+    """Says what is going on, on a terminal, for as long as it lasts."""
+    if sys.stderr.isatty():
+        click.echo(f"{what}...", err=True, nl=False)
+    try:
+        yield
+    finally:
+        if sys.stderr.isatty():
+            click.echo("\r" + " " * (len(what) + 3) + "\r", err=True, nl=False)
+
+
+@contextmanager
 def progress_bars(name: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.completed:,.0f}")
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.completed:,.0f}"),
+        TaskProgressColumn(),
+    )
     bars = Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True), transient=True, redirect_stdout=False)
     tasks: dict[str, TaskID] = {}
     began = time.monotonic()

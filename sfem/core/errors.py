@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from typing import Any
 
 _MOST_NAMES_LISTED = 24
@@ -49,10 +49,13 @@ def unknown(kind: str, name: str, known: Iterable[str], place: str = "") -> Inpu
     """The error for a name that nothing defines, with the likely word and the known ones."""
     names = list(known)
     by_folded = {candidate.casefold(): candidate for candidate in names}
-    likely = get_close_matches(name.casefold()[:200], by_folded, n=1)
+    likely = get_close_matches(name.casefold()[:200], by_folded, n=2)
     cause = f"unknown {kind} {name!r}."
     if likely:
-        cause += f" Did you mean {by_folded[likely[0]]!r}?"
+        # Two that fit equally well, as gumbel_max and gumbel_min do for gumbel, are both offered.
+        fits = [SequenceMatcher(None, word, name.casefold()[:200]).ratio() for word in likely]
+        offered = sorted(by_folded[word] for word, fit in zip(likely, fits, strict=True) if fit == fits[0])
+        cause += f" Did you mean {' or '.join(map(repr, offered))}?"
     more = ", ..." if len(names) > _MOST_NAMES_LISTED else ""
     cause += f" Known: {', '.join(names[:_MOST_NAMES_LISTED])}{more}" if names else " None is defined"
     return InputError(cause, place)

@@ -19,6 +19,9 @@ class Pieces(NamedTuple):
 class Envelope(Node):
     """One row that follows whichever of its pieces is in front. `memo` has computed this node at one point."""
 
+    # Whether a piece is itself a magnitude, which grows again once its cause has turned round.
+    reverses = False
+
     def pieces(self, memo: Memo, rising: bool) -> Pieces | None:
         """Those that this is the largest of, where `rising`, or else the smallest of."""
         raise NotImplementedError
@@ -31,9 +34,9 @@ class Envelope(Node):
 class Largest(Envelope):
     """The largest row. `label` names a row for the user, and must survive pickling."""
 
-    def __init__(self, values: Node, label: Callable[[int], str]) -> None:
+    def __init__(self, values: Node, label: Callable[[int], str], reverses: bool = False) -> None:
         super().__init__(1, values)
-        self.label = label
+        self.label, self.reverses = label, reverses
 
     def compute(self, values: Floats) -> Floats:
         return np.asarray(np.max(values, axis=0, keepdims=True))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -60,13 +61,17 @@ class Places:
     points: Floats
     owner: Callable[[int], str] | None = None
     elements: Ints | None = None
+    signs: Sequence[str] = ("",)
+
+    def either_way(self, *quantities: str) -> Places:
+        """For rows that take each of the quantities as positive, then as negative."""
+        signs = itertools.product(*((f"+{name}", f"-{name}") for name in quantities))
+        return replace(self, signs=[f", {' '.join(choice)}" for choice in signs])
 
     def __call__(self, row: int) -> str:
         sign, place = divmod(row, len(self.points))
         where = "" if self.owner is None or self.elements is None else f"{self.owner(self.elements[place])} "
-        return f"{where}at ({', '.join(f'{x:.6g}' for x in self.points[place])})" + (
-            f", sign {sign + 1}" if sign else ""
-        )
+        return f"{where}at ({', '.join(f'{x:.6g}' for x in self.points[place])}){self.signs[sign]}"
 
 
 class NodalLayout(Layout):
@@ -119,6 +124,9 @@ class State(Protocol):
     def geometric_stiffness(self) -> Terms:
         """The loss of stiffness per unit load factor: positive under compression."""
 
+    def doubt_buckling(self, factor: Node) -> None:
+        """Add to the scope's doubts where the elements cannot show how the body buckles."""
+
     def translations(self, groups: Sequence[str]) -> tuple[list[Node], Places]:
         """ux, uy and, in 3D, uz all over the groups."""
 
@@ -160,6 +168,9 @@ class Body:
             others = f" and {len(bare) - 1} more" if len(bare) > 1 else ""
             self._scope.warnings["density"] = f"No density is given for {name}{others}, so it counts as 0."
         return self._density
+
+    def doubt_frequency(self, frequency: Node) -> None:
+        """Add to the scope's doubts where the elements cannot show how the body vibrates."""
 
     def mass(self) -> Terms:
         raise NotImplementedError

@@ -31,6 +31,11 @@ class Mechanics:
             self.supports.drop_idle(matrix.modes, body.hinged)
 
         cases = dict.fromkeys(case for load in self.model.loads for case in load.case) or [statics.ONLY_CASE]
+        read = {response.case for response in responses}
+        if len(cases) > 1 and read - {None} and (unread := [case for case in cases if case not in read]):
+            scope.warnings["cases"] = (
+                f"No response reads the load case {unread[0]!r}. The cases are {', '.join(cases)}."
+            )
         placed = [PlacedLoad(load, f"loads[{index}]") for index, load in enumerate(self.model.loads, 1)]
         acting = {case: [entry for entry in placed if case in (entry.load.case or [case])] for case in cases}
         self._loadings = {case: body.loading([e for e in loads if not e.load.node]) for case, loads in acting.items()}
@@ -49,11 +54,15 @@ class Mechanics:
         if response.type in ("volume", "mass"):
             return self._amount(response)
         if response.type == "frequency":
-            return statics.frequency(self._pencil(response, None), response.mode)
+            frequency = statics.frequency(self._pencil(response, None), response.mode)
+            self.body.doubt_frequency(frequency)
+            return frequency
         case = self.statics.case(response.case)
         displacements, state = self.statics.displacements[case], self.state(case)
         if response.type == "buckling_factor":
-            return statics.buckling_factor(self._pencil(response, case), response.mode)
+            factor = statics.buckling_factor(self._pencil(response, case), response.mode)
+            state.doubt_buckling(factor)
+            return factor
         if response.type == "displacement" and response.node is not None:
             return gather(displacements, self._moving_dof(response))
         if response.type == "reaction":
@@ -118,9 +127,11 @@ class Mechanics:
         with within("group"):
             components, places = state.translations(response.group)
         if response.component is None:
-            return Largest(apply("sqrt", sum((c * c for c in components[1:]), components[0] ** 2.0)), places)
+            return Largest(
+                apply("sqrt", sum((c * c for c in components[1:]), components[0] ** 2.0)), places, reverses=True
+            )
         with within("component"):
             if (direction := self.nodes.direction(response.component)) in ROTATIONS:
                 raise InputError("the largest displacement is of a translation: ux, uy or uz")
         value = components[TRANSLATIONS.index(direction)]
-        return Largest(stack([value, -value]), places)
+        return Largest(stack([value, -value]), places.either_way(direction))

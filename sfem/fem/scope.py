@@ -104,6 +104,8 @@ class Scope:
     rows: Mapping[str, Ints]
     designed: Mapping[str, Sequence[Designed]] = field(default_factory=dict)
     guards: list[Guard] = field(default_factory=list)
+    # Each holds where its node, with one row per element, is above 1 at the mean. The text takes the element.
+    doubts: list[tuple[Node, str]] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)
 
     def _lookup(self, elements: Ints | None) -> Callable[[str], Node]:

@@ -55,8 +55,8 @@ class Statics:
 
 def frequency(pencil: Pencil, mode: int) -> Node:
     """In cycles per unit time."""
-    return ModalValue(pencil, mode, 1 / math.tau, 0.5)
+    return ModalValue(pencil, mode, 1 / math.tau, 0.5, reverses=False)
 
 
 def buckling_factor(pencil: Pencil, mode: int) -> Node:
-    return ModalValue(pencil, mode, 1.0, 1.0)
+    return ModalValue(pencil, mode, 1.0, 1.0, reverses=True)

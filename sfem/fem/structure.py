@@ -125,14 +125,21 @@ class Structure:
                 raise InputError(f"at the mean, {guard.complaint(values)}", "model")
         if not np.isfinite(Program([statics.stiffness.coefficients]).run(memo)[0]).all():
             raise InputError("at the mean, a stiffness is undefined or infinite", "model")
-        doubts = (*self._check_stability(memo), *self._warn_of_signs(chances), *self._scope.warnings.values())
+        doubts = [*self._check_stability(memo), *self._warn_of_signs(chances), *self._scope.warnings.values()]
         for name, node in self._responses.items():
-            if not np.isfinite(value := Program([node]).run(memo)[0].item()):
+            value = Program([node]).run(memo)[0].item()
+            if np.isinf(value) and getattr(node, "reverses", False) and chances:
+                doubts.append(f"Nothing buckles at the mean, so {name} is infinite there.")
+            elif not np.isfinite(value):
                 cause = memo[RUN].undefined_cause or (
                     "no such mode exists" if np.isinf(value) else "a load is undefined"
                 )
                 raise InputError(f"at the mean, this response is {value}: {cause}", f"responses.{name}")
-        return (*self.layout.warnings, *doubts)
+        texts = {}
+        for node, text in self._scope.doubts:
+            if (excess := np.nan_to_num(Program([node]).run(memo)[0][:, 0])).max() > 1:
+                texts[text] = text.format(self.layout.names(int(excess.argmax())))
+        return (*self.layout.warnings, *doubts, *texts.values())
 
     def _check_stability(self, memo: Memo) -> list[str]:
         statics = self.analysis.statics

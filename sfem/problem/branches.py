@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.expression import Memo, Node
+from sfem.expression import Input, Largest, Memo, Node, apply
+from sfem.problem.graph import ProblemGraph
 
 if TYPE_CHECKING:
     from sfem.problem.limit_state import LimitState
@@ -17,12 +20,14 @@ _DIRECTIONS = 64
 _MOST_BRANCHES = 2000
 # A linearised index can be far off, so only pieces beyond both margins are left out.
 _FARTHER_BY, _FARTHER_TIMES = 6.0, 3.0
+# A response's values, in any units, among which the one that fails is sought.
+_TRIAL, _TRIAL_VALUES = Input("trial"), np.geomspace(1e-30, 1e30, 1600)
 
 
 class Branch(NamedTuple):
     label: str
     limit_state: LimitState
-    beta_estimate: float  # linearised at the origin
+    beta_estimate: float  # from its tangent plane
 
 
 def sketch_directions(dimension: int) -> Floats:
@@ -32,24 +37,21 @@ def sketch_directions(dimension: int) -> Floats:
     return np.asarray(np.random.default_rng(0).choice([-1.0, 1.0], (_DIRECTIONS, dimension)) / np.sqrt(_DIRECTIONS))
 
 
-def find_branches(limit_state: LimitState) -> list[Branch]:
-    graph = limit_state.evaluator.problem.graph
-    envelopes = graph.envelopes(limit_state.name)
-    if not envelopes or limit_state.node is not graph.limit_states[limit_state.name]:
+def find_branches(limit_state: LimitState, u: Floats) -> list[Branch]:
+    if not limit_state.envelopes or not np.isfinite(limit_state.value(u)):
         return []
-    origin = np.zeros(limit_state.dimension)
-    value, memo = limit_state.value(origin), limit_state.memo(origin)
-    if not np.isfinite(value):
-        return []
+    graph, memo = limit_state.evaluator.problem.graph, limit_state.memo(u)
     found = []
-    for name, envelope in envelopes.items():
+    for name, envelope in limit_state.envelopes.items():
         # Only where the worst piece decides is this a series system. A lower bound on a maximum is a parallel one.
         pieces = envelope.pieces(memo, rising=graph.slope_by(limit_state.node, envelope).run(memo)[0].item() <= 0)
         if pieces is None:
             continue
-        node = graph.with_response(limit_state.name, name, pieces.node)
-        values = graph.values([node]).run(memo)[0][:, 0]
-        estimates = _indices(limit_state, node, values, memo)
+        with_response = functools.partial(_with_response, limit_state, name)
+        node = with_response(pieces.node)
+        if isinstance(envelope, Largest):
+            node = _straightened(with_response, pieces.node, memo, graph) or node
+        estimates = _indices(limit_state, node, u, memo)
         best = estimates.min()
         for row in np.argsort(estimates, kind="stable")[:_MOST_BRANCHES]:
             if estimates[row] <= max(best + _FARTHER_BY, best * _FARTHER_TIMES) and np.isfinite(estimates[row]):
@@ -58,14 +60,42 @@ def find_branches(limit_state: LimitState) -> list[Branch]:
     return sorted(found, key=lambda branch: branch.beta_estimate)
 
 
-def _indices(limit_state: LimitState, node: Node, values: Floats, memo: Memo) -> Floats:
-    """Each row's value over its standard deviation, from one factorisation."""
-    evaluator, origin = limit_state.evaluator, np.zeros(limit_state.dimension)
+def _with_response(limit_state: LimitState, response: str, node: Node) -> Node:
+    return limit_state.evaluator.problem.graph.with_response(limit_state.name, response, node) - limit_state.margin
+
+
+def _straightened(with_response: Callable[[Node], Node], pieces: Node, memo: Memo, graph: ProblemGraph) -> Node | None:
+    """The pieces' limit states, going on as a straight line below half the value that fails. None if they are straight.
+
+    A piece is signed, and an expression such as fy/s - 1 or 1 - (s/fy)^2 is meant for a magnitude: at a piece that is
+    small or negative, its slope would point the wrong way.
+    """
+    program = graph.values([with_response(_TRIAL)])
+
+    def at(values: Floats) -> Floats:
+        return np.broadcast_to(program.run({**memo, _TRIAL: values[None]})[0][0], values.shape)
+
+    first = int(np.argmax(at(_TRIAL_VALUES) <= 0))
+    if first == 0:
+        return None
+    floor = _TRIAL_VALUES[first] / 2
+    above, at_floor, below = at(np.array([2 * floor, floor, -floor]))
+    slope = (above - at_floor) / floor
+    if not np.isfinite(slope) or np.isclose(below, at_floor - 2 * floor * slope, rtol=1e-9, atol=0):
+        return None
+    return with_response(apply("max", pieces, floor)) + slope * apply("min", pieces - floor, 0.0)
+
+
+def _indices(limit_state: LimitState, node: Node, u: Floats, memo: Memo) -> Floats:
+    """The index of each row's tangent plane at u, from one factorisation."""
+    evaluator, graph = limit_state.evaluator, limit_state.evaluator.problem.graph
+    values = graph.values([node]).run(memo)[0][:, 0]
     spreads = np.zeros(len(values))
-    if evaluator.problem.graph.has_tangent(node):
-        directions = limit_state.space.linearised(origin).push(sketch_directions(limit_state.dimension))
-        spreads = np.linalg.norm(evaluator.along(evaluator.problem.graph.tangent(node), memo, directions), axis=1)
-    # Without any slope at the origin, as for a magnitude under a load of zero mean, the values alone give the order.
+    if graph.has_tangent(node):
+        directions = limit_state.space.linearised(u).push(np.vstack([u, sketch_directions(len(u))]))
+        slopes = evaluator.along(graph.tangent(node), memo, directions)
+        values, spreads = values - slopes[:, 0], np.linalg.norm(slopes[:, 1:], axis=1)
+    # Without any slope, as for a magnitude under a load of zero mean, the values alone give the order.
     if not spreads.any():
         spreads[:] = np.abs(values).max() or 1.0
     with np.errstate(all="ignore"):

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.expression import Memo, Node, evaluate, gather, parse
+from sfem.expression import Memo, Node, Run, evaluate, gather, parse
+from sfem.expression.graph import ancestry
 from sfem.problem.branches import Branch, find_branches
 
 if TYPE_CHECKING:
@@ -31,6 +32,9 @@ class LimitState:
         self.dimension: int = self.space.dimension
         self._graph = evaluator.problem.graph
         self._differentiated = node
+        # Its responses that are the extreme of several smooth values, and what `less` has taken off.
+        self.envelopes = self._graph.envelopes(name) if node is self._graph.limit_states.get(name) else {}
+        self.margin = 0.0
 
     @property
     def has_gradient(self) -> bool:
@@ -125,9 +129,29 @@ class LimitState:
             )
         return slopes
 
-    def branches(self) -> list[Branch]:
-        """The smooth limit states that this one is the series system of, likeliest first; often there are none."""
-        return find_branches(self)
+    def less(self, margin: float) -> LimitState:
+        """G - margin, with its branches."""
+        other = LimitState(self.evaluator, self.name, self.node - margin)
+        other.envelopes, other.margin = self.envelopes, self.margin + margin
+        return other
+
+    def branches(self, near: Floats | None = None) -> list[Branch]:
+        """The smooth limit states that this one is the series system of, likeliest first; often there are none.
+
+        They are those that can be told from the origin, or from `near` another point.
+        """
+        return find_branches(self, np.zeros(self.dimension) if near is None else near)
+
+    @property
+    def may_reverse(self) -> bool:
+        """Whether it can also fail in a way that its branches at the origin do not show."""
+        return any(envelope.reverses for envelope in self.envelopes.values())
+
+    def reversing_axes(self) -> list[int]:
+        """The coordinates of the variables that could turn such a response round."""
+        causes = set(ancestry(envelope for envelope in self.envelopes.values() if envelope.reverses))
+        spans = (self.space.dimensions[name] for name, node in self._graph.inputs["random"].items() if node in causes)
+        return [span.start for span in spans if span.stop - span.start == 1]
 
     def piece(self, label: str, rows: Node, row: int) -> LimitState:
         return _Piece(self.evaluator, f"{self.name} ({label})", rows, row)
@@ -139,7 +163,11 @@ class LimitState:
             f"{name} = {value:.6g}" if np.ndim(value) == 0 else f"{name} = {np.min(value):.6g} to {np.max(value):.6g}"
             for name, value in list(named.items())[:_NAMES_SHOWN]
         ]
-        cause = self.evaluator.run.undefined_cause
+        run, program = self.evaluator.run, self._graph.values([self.node])
+        if run.undefined_cause and self._graph.has_tangent(self.node):
+            # The latest cause may be another sample's. Without a solver to run, this point can tell its own.
+            program.run(self.evaluator.problem.memo(self.space.to_physical(u[None]), run := Run()))
+        cause = run.undefined_cause
         return ", ".join(parts) + (", ..." if len(named) > _NAMES_SHOWN else "") + (f" ({cause})" if cause else "")
 
 

@@ -110,6 +110,7 @@ class Problem:
         wiring.add_limit_states(
             graph, limit_states, self.systems, wiring.FunctionOptions(vectorized, gradient, journal)
         )
+        self._slips = wiring.likely_slips(variables | fields, graph)
         self._model_warnings = self._check_model()
 
     def _check_model(self) -> tuple[str, ...]:
@@ -130,7 +131,7 @@ class Problem:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.space.warnings, *self._model_warnings)
+        return (*self._slips, *self.space.warnings, *self._model_warnings)
 
     @property
     def design(self) -> dict[str, Any]:

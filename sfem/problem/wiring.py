@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sfem.fem import Structure
 
 Function = Callable[..., Any]
+_LARGEST_USUAL_COV = 2.0
 
 
 def refuse_clashes(tables: Mapping[str, Collection[str]]) -> None:
@@ -126,3 +127,19 @@ def add_limit_states(
             for member in {member for cut in system.minimal_cut_sets for member in cut} - given.keys():
                 raise unknown("limit state", member, given)
             graph.limit_states[name] = system.node(graph.limit_states.__getitem__)
+
+
+def likely_slips(inputs: Mapping[str, Any], graph: ProblemGraph) -> tuple[str, ...]:
+    """Warnings about what is valid, but seldom meant."""
+    covs = {name: getattr(given, "cov", None) for name, given in inputs.items()}
+    percentages = (
+        f"The cov of {name} is {cov:g}, which is {100 * cov:g}%. For {cov:g}%, write {cov / 100:g}."
+        for name, cov in covs.items()
+        if isinstance(cov, float) and cov > _LARGEST_USUAL_COV
+    )
+    comparisons = (
+        f"{name} is a comparison, so it fails where it is false and has no slope. Write a margin, as in limit - value."
+        for name, node in graph.limit_states.items()
+        if getattr(node, "function", "") in ("<", "<=", ">", ">=")
+    )
+    return (*percentages, *comparisons)

@@ -9,7 +9,6 @@ from sfem.core.arrays import Floats
 from sfem.core.errors import AnalysisError, InputError, unknown
 from sfem.core.results import Table
 from sfem.core.values import Count, Gradient, Number, Probability
-from sfem.expression import apply
 from sfem.problem import LimitState, Problem, analysis
 from sfem.reliability.first_order import FormResult, form_result, single_limit_state
 from sfem.reliability.search import MAX_ITERATIONS, NotFound, find_inverse_point
@@ -66,10 +65,7 @@ def inverse_form(
         return _Trial(value, changed, find_series_index(changed, max_iterations=max_iterations, tolerance=tolerance))
 
     def with_margin(value: float) -> _Trial:
-        branches = [piece._replace(limit_state=_less(piece.limit_state, value)) for piece in function.branches()]
-        index = find_series_index(
-            _less(function, value), branches=branches, start=start, max_iterations=max_iterations, tolerance=tolerance
-        )
+        index = find_series_index(function.less(value), start=start, max_iterations=max_iterations, tolerance=tolerance)
         return _Trial(value, function, index)
 
     if constant is None:
@@ -83,10 +79,6 @@ def inverse_form(
         first = with_constant(problem.numbers[constant])
         found = _solve(with_constant, first, Slopes(first.index).by_number(constant), target_beta, constant)
     return InverseFormResult(**vars(form_result(found.function, found.index)), constant=constant, value=found.value)
-
-
-def _less(function: LimitState, margin: float) -> LimitState:
-    return LimitState(function.evaluator, function.name, apply("-", function.node, margin))
 
 
 def _solve(trial_at: Callable[[float], _Trial], best: _Trial, slope: float, target: float, what: str) -> _Trial:

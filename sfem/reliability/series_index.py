@@ -1,7 +1,6 @@
 """The first-order index of a limit state, whether it is smooth or a series system of smooth pieces."""
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from sfem.core.arrays import Floats
 from sfem.problem import LimitState
-from sfem.problem.branches import Branch
-from sfem.reliability.search import MAX_ITERATIONS, BranchPoint, find_branch_points, find_design_point
+from sfem.reliability.search import MAX_ITERATIONS, BranchPoint, NotFound, find_branch_points, find_design_point
+from sfem.reliability.search.reversal import with_reversals
 
 # Given that one piece is at its limit, another whose index is beyond this is taken as sure to fail, or not to.
 _CERTAIN = 5.0
@@ -75,20 +74,40 @@ def generalised_beta(betas: Floats, alphas: Floats) -> float:
 def find_series_index(
     limit_state: LimitState,
     *,
-    branches: Sequence[Branch] | None = None,
     start: Floats | None = None,
     algorithm: str = "default",
     max_iterations: int = MAX_ITERATIONS,
     tolerance: float | None = None,
 ) -> SeriesIndex:
-    """What `form` computes. `branches` default to the limit state's own; `start` is used where there are none."""
-    branches = limit_state.branches() if branches is None else branches
-    if not branches:
+    """What `form` computes. `start` is used where the limit state has no branches."""
+
+    def search(near: Floats | None) -> tuple[list[BranchPoint], list[str]]:
+        if branches := limit_state.branches(near):
+            found, doubts = find_branch_points(
+                branches, near=near, algorithm=algorithm, max_iterations=max_iterations, tolerance=tolerance
+            )
+            return found, [*found[0].point.warnings, *doubts]
         point = find_design_point(
-            limit_state, start=start, algorithm=algorithm, max_iterations=max_iterations, tolerance=tolerance
+            limit_state,
+            start=start if near is None else near,
+            algorithm=algorithm,
+            max_iterations=max_iterations,
+            tolerance=tolerance,
         )
-        return SeriesIndex((BranchPoint("", limit_state, point),), point.warnings)
-    found, doubts = find_branch_points(
-        branches, algorithm=algorithm, max_iterations=max_iterations, tolerance=tolerance
-    )
-    return SeriesIndex(tuple(found), (*found[0].point.warnings, *doubts))
+        return [BranchPoint("", limit_state, point)], list(point.warnings)
+
+    at_origin = limit_state.value(np.zeros(limit_state.dimension)) if limit_state.may_reverse else np.nan
+    if not at_origin > 0:
+        found, doubts = search(None)
+        return SeriesIndex(tuple(found), tuple(doubts))
+    found, doubts = [], []
+    failure = NotFound(f"{limit_state.name} is infinite at the medians, and no failure domain was seen; try sampling")
+    if np.isfinite(at_origin):
+        try:
+            found, doubts = search(None)
+        except NotFound as error:
+            failure = error
+    found, more_doubts = with_reversals(limit_state, found, search)
+    if not found:
+        raise failure
+    return SeriesIndex(tuple(found), tuple(dict.fromkeys((*doubts, *more_doubts))))

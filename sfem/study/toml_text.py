@@ -80,6 +80,8 @@ def _explained(message: str, lines: list[str]) -> InputError:
         hint = ". A backslash needs single quotes around its text, as in 'C:\\models' or '(\\S+)'"
     elif "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
         hint = ". This key or table is given twice"
+    elif re.search(r"= *+-?+(?!true\b|false\b)[^\W\d]", re.sub(r'"[^"]*"', '""', line)):
+        hint = ". Text, names and expressions go in quotes"
     elif _DECIMAL_COMMA.search(line):
         hint = ". Write decimals with a point, as in 1.5, and no thousands separator"
     elif re.search(r"(?<![\w.])\.[0-9]|[0-9]\.(?![0-9])", line):

@@ -173,3 +173,36 @@ def test_designed_sections():
     assert stress("I", 8) == pytest.approx({"s": (3 * 8 / 6) ** 0.5 / 8, "v": 6})
     assert stress("A", 24) == pytest.approx({"s": 6 / (4 * 6**2), "v": 24})
     assert stress("h", 5) == pytest.approx({"s": 6 / (2 * 5**2), "v": 10})
+
+
+def test_eigenvalues_that_the_elements_cannot_show_get_warnings():
+    def warnings(kind, **keys):
+        model = beam(SIMPLE, Load(node="b", fx=-1), density=8, **keys)
+        return " ".join(sfem.Problem(model=model, responses={"r": Response(kind)}).warnings)
+
+    for kind in ("frequency", "buckling_factor"):
+        assert "much too high: element 1 of member m" in warnings(kind)
+        assert warnings(kind, divisions=4) == ""
+    truss = Model(
+        "truss2d",
+        nodes={"a": (0, 0), "b": (1, 1), "c": (2, 0)},
+        members=[Member((foot, "b"), E=1, section=SECTION) for foot in "ac"],
+        supports={"a": "pinned", "c": "pinned"},
+        loads=[Load(node="b", fy=-1)],
+    )
+    assert (
+        "a bar can buckle on its own"
+        in sfem.Problem(model=truss, responses={"r": Response("buckling_factor")}).warnings[0]
+    )
+
+
+def test_likely_slips_get_warnings():
+    model = beam(CANTILEVER, Load(node="b", fy=1, case="ULS"), Load(node="b", fy=1, case="uls"))
+    problem = sfem.Problem(
+        {"x": sfem.Normal(mean=1, cov=15)}, "r < x", model=model, responses={"r": moves("b", "uy", case="ULS")}
+    )
+    assert [text[:22] for text in problem.warnings] == [
+        "The cov of x is 15, wh",
+        "g is a comparison, so ",
+        "No response reads the ",
+    ]

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from sfem.core.arrays import Floats
-from sfem.expression import Envelope, Memo, Node, Pieces, stack, total
+from sfem.expression import Envelope, Memo, Node, Pieces, apply, stack, total
 from sfem.fem.algebra.equilibrium import Stiffness, Stiffnesses
 from sfem.fem.algebra.matrix_sum import MatrixSum
 from sfem.fem.algebra.spectrum import Spectrum
 
 # How many modes above the one asked for may overtake it.
 _RIVALS = 3
+_LEAST_SHARE = 1e-13
 
 
 class Pencil(Node):
@@ -104,8 +105,9 @@ class _Response(Node):
 class ModalValue(Envelope):
     """factor * mu ** -power of the mode with a given number. Its pieces follow each mode's shape instead."""
 
-    def __init__(self, pencil: Pencil, mode: int, factor: float, power: float) -> None:
+    def __init__(self, pencil: Pencil, mode: int, factor: float, power: float, reverses: bool) -> None:
         self.pencil, self.index, self.factor, self.power = pencil, mode - 1, factor, power
+        self.reverses = reverses
         super().__init__(1, self._from(_Eigenvalue(pencil, self.index)))
 
     def _from(self, eigenvalues: Node) -> Node:
@@ -133,7 +135,9 @@ class ModalValue(Envelope):
             if len(tied) > 1:
                 shapes[:, tied] = spectrum.unmixed(pairs.vectors[:, tied])
         rivals = range(self.index + 1) if rising else range(self.index, np.count_nonzero(pairs.values[:count] > 0))
-        if len(rivals) < 2:
+        if len(rivals) < (1 if self.reverses else 2):
             return None
         followed = [_Eigenvalue(self.pencil, count - 1, shapes[:, index]) for index in rivals]
-        return Pieces(self._from(stack(followed)), [f"mode {index + 1}" for index in rivals].__getitem__)
+        # Far from here a shape may not buckle at all, and a search needs a finite value there.
+        finite = apply("max", stack(followed), _LEAST_SHARE * pairs.values[0])
+        return Pieces(self._from(finite), [f"mode {index + 1}" for index in rivals].__getitem__)

@@ -44,11 +44,12 @@ class ContinuumState:
         name = (response.component or "von_mises").casefold()
         with within("component"):
             value = self._component(tensor, name)
-        if response.node is None:
-            return Largest(value if name == "von_mises" else stack([value, -value]), Places(layout.nodes.points[where]))
-        if len(where) > 1:
+        if response.node is not None and len(where) > 1:
             raise InputError("regions meet at this node, and the stress jumps; name the one that is meant", "group")
-        return value
+        places = Places(layout.nodes.points[where])
+        if name == "von_mises":
+            return Largest(value, places, reverses=True)
+        return value if response.node is not None else Largest(stack([value, -value]), places.either_way(name))
 
     def _elements_around(self, groups: Sequence[str]) -> Ints:
         """A group of elements stands for itself; a line or a point takes all that touch it."""
@@ -121,6 +122,9 @@ class ContinuumState:
         return [gather(self._displacements, nodes.dofs(chosen, name)) for name in nodes.directions], Places(
             nodes.points[chosen]
         )
+
+    def doubt_buckling(self, factor: Node) -> None:
+        """Only a finer mesh can tell."""
 
     def compliance(self) -> Node:
         return self._body.stiffness.energy(self._displacements)

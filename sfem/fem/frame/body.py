@@ -1,5 +1,6 @@
 """A frame's stiffness and mass: natural modes times coefficients such as EA and EI."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from sfem.fem.frame.layout import FrameLayout
 from sfem.fem.frame.reference import unit_beam
 from sfem.fem.frame.sections import Plane, Sections
 from sfem.fem.scope import POISSON, POSITIVE, Scope, take
+
+_TOLERATED_ERROR = 0.005
 
 
 class Spring(NamedTuple):
@@ -86,6 +89,18 @@ class FrameBody(Body):
             polar = take(density * (self.sections["Iy"] + self.sections["Iz"]), motion.twisting)
             parts += [(rows[motion.twisting], polar) for rows in motion.inertia_modes(motion.twists)]
         return Terms.of_modes(self.layout.nodes.size, parts)
+
+    def doubt_frequency(self, frequency: Node) -> None:
+        """A beam element's frequency is too high by about (wave number times length)^4 / 1440."""
+        if self.has_density:
+            inertia = (math.tau * frequency) ** 2 * self.density() * self.sections["A"]
+            self.doubt_waves(inertia * self.layout.lengths**4 / 1440, 1, "frequency")
+
+    def doubt_waves(self, error: Node, power: int, what: str) -> None:
+        """Where `error` over EI to a power exceeds what is tolerated."""
+        text = f"A {what} may be much too high: {{}} is too long for the mode's shape. Give its member more divisions."
+        for EI in self.EI.values():
+            self.scope.doubts.append((constant(self.layout.is_beam / _TOLERATED_ERROR) * error / EI**power, text))
 
     def geometric_stiffness(self, compression: Node) -> Terms:
         """For flexural buckling, from each element's mean axial force."""

@@ -79,18 +79,25 @@ class FrameState:
         sections, beams = self._body.sections, at.elements[self._layout.is_beam[at.elements]]
         if not beams.size and not with_axial:
             raise InputError("a bar does not bend; use combined_stress", "type")
-        parts = []
+        choices = {}
         for plane in self._planes if beams.size else ():
             fibre = sections.required(plane.fibre, beams, "a stress, for want of a shape,")
-            parts.append(self._forces.moment(plane, at) * take(fibre / sections[plane.inertia], at.elements))
-        if len(parts) == 2 and (is_round := constant(sections.is_round[at.elements])).value.any():
+            stress = self._forces.moment(plane, at) * take(fibre / sections[plane.inertia], at.elements)
+            choices[plane.moment] = stress, -stress
+        is_round = sections.is_round[at.elements] & (len(choices) == 2)
+        if is_round.any():
             # A round section's outer fibre lies in the direction of the resultant moment, not at a corner.
-            resultant = apply("sqrt", parts[0] * parts[0] + parts[1] * parts[1])
-            parts = [apply("where", is_round, resultant, parts[0]), apply("where", is_round, 0.0, parts[1])]
+            half = apply("sqrt", choices["My"][0] ** 2 + choices["Mz"][0] ** 2) / 2
+            where = functools.partial(apply, "where", constant(is_round), half)
+            choices = {name: (where(plus), where(minus)) for name, (plus, minus) in choices.items()}
+            choices = {} if is_round.all() else choices
         if with_axial:
-            parts.append(self._forces.axial(at) / take(sections["A"], at.elements))
-        signed = (sum(choice[1:], choice[0]) for choice in itertools.product(*((part, -part) for part in parts)))
-        return Largest(stack([spread(value, len(at.elements)) for value in signed]), self._places(at))
+            stress = self._forces.axial(at) / take(sections["A"], at.elements)
+            choices["N"] = stress, -stress
+        start = 2 * half if is_round.all() else constant(0.0)
+        signed = [spread(sum(choice, start), len(at.elements)) for choice in itertools.product(*choices.values())]
+        places = self._places(at)
+        return Largest(stack(signed), places.either_way(*choices) if choices else places, bool(is_round.any()))
 
     def _places(self, at: Stations) -> Places:
         return Places(self._layout.points(*at), self._layout.names, at.elements)
@@ -149,6 +156,17 @@ class FrameState:
         points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
         at = Stations(np.repeat(edges.elements[same], _GAUSS_POINTS), (start + width * (points + 1) / 2).ravel())
         return at, (width * weights / 2).ravel() * self._layout.lengths[at.elements]
+
+    def doubt_buckling(self, factor: Node) -> None:
+        """A beam element's factor is too high by about (wave number times length)^4 / 720."""
+        layout = self._layout
+        compression = apply("max", -self._forces.mean_axial(np.arange(len(layout.lengths))), 0.0)
+        self._body.doubt_waves((factor * compression) ** 2 * layout.lengths**4 / 720, 2, "buckling factor")
+        if not layout.is_beam.all():
+            self._body.scope.warnings["bars"] = (
+                "The buckling factor leaves out that a bar can buckle on its own, which often comes first. Make such "
+                "bars beams of a frame, with hinges and 4 or more divisions, or give their force a limit state."
+            )
 
     def geometric_stiffness(self) -> Terms:
         return self._body.geometric_stiffness(-self._forces.mean_axial(np.arange(len(self._layout.lengths))))

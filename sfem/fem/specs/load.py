@@ -94,7 +94,10 @@ class Load:
 
     def _check_placing(self, initials: set[str]) -> None:
         if ("f" in initials) != (self.at is not None):
-            raise InputError("a point force on a member needs both `at` and one of fx, fy, fz", "at")
+            raise InputError(
+                "a point force on a member needs both `at` and one of fx, fy, fz; a load per length is qx, qy or qz",
+                "at",
+            )
         if self.between is not None and (initials != {"q"} or self.between[0] >= self.between[1]):
             raise InputError("give two rising positions, in a load that has only qx, qy or qz", "between")
         if self.axes == "projected" and "f" in initials:

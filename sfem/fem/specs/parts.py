@@ -84,6 +84,8 @@ class Support:
 
 
 def _as_support(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().casefold() == "roller":
+        raise InputError('say which direction a roller holds, as in ["uy"]')
     if isinstance(value, str):
         return Support((validate(_Hold, value),))
     return Support(validate(tuple[_Hold, ...], value)) if isinstance(value, list | tuple) else value

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,8 @@ _MOST_PIECES = 160
 _MOST_SEARCHES = 30
 # Pieces whose normals at the origin have this cosine are linearised at the same point, and so share its solve.
 _PARALLEL = 0.95
+# A plane that was taken this near to its own design point is good enough.
+_CLOSE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +41,15 @@ class BranchPoint:
 def find_branch_points(
     branches: Sequence[Branch],
     *,
+    near: Floats | None = None,
     algorithm: str = "default",
     max_iterations: int = MAX_ITERATIONS,
     tolerance: float | None = None,
 ) -> tuple[list[BranchPoint], list[str]]:
-    """The pieces that matter, lowest beta first, and warnings about those that were not searched."""
+    """The pieces that matter, lowest beta first, and warnings about those that were not searched.
+
+    They are first linearised at the origin, or `near` a point.
+    """
 
     def search(branch: Branch, start: Floats | None = None) -> BranchPoint:
         point = find_design_point(
@@ -54,36 +60,57 @@ def find_branch_points(
     half = _MOST_PIECES // 2
     stride = max(math.ceil((len(branches) - half) / half), 1)
     others = [*branches[1:half], *branches[half::stride]]
-    origin = np.zeros(branches[0].limit_state.dimension)
+    base = np.zeros(branches[0].limit_state.dimension) if near is None else near
     with np.errstate(all="ignore"):
-        at_origin = [(branch, Surface(branch.limit_state).plane(origin)) for branch in others]
-        found = [search(branches[0])]
-        sloping = [(branch, plane) for branch, plane in at_origin if plane.usable]
-        nearby = sorted(_linearised_nearby(sloping, _reach(found)), key=lambda pair: _low_estimate(pair[1]))
-    worst = 0.0
-    for branch, plane in nearby:
-        if _low_estimate(plane) > _reach(found) or (share := _added_share(plane, found)) < _NEGLIGIBLE_SHARE:
+        at_base = [(branch, Surface(branch.limit_state).plane(base)) for branch in others]
+        found = [search(branches[0], near)]
+        sloping = [(branch, plane) for branch, plane in at_base if plane.usable]
+        nearby = list(_linearised_nearby(sloping, reach_of(found)))
+    nearby = _in_order(_linearised_again(piece, found[0].point) for piece in nearby)
+    worst, lost = 0.0, []
+    while nearby:
+        branch, plane = nearby.pop(0)
+        if _low_estimate(plane) > reach_of(found) or (share := _added_share(plane, found)) < _NEGLIGIBLE_SHARE:
             continue
         # The relative error of Pf if the plane is taken as it is.
         risk = share * max(abs(plane.beta), 1.0) * _doubt(plane)
         nearest = plane.beta < min(each.point.beta for each in found)
         if nearest or (risk > _NEGLIGIBLE_SHARE and sum(each.searched for each in found) < _MOST_SEARCHES):
-            found.append(search(branch, plane.beta * plane.alpha))
+            try:
+                found.append(search(branch, plane.beta * plane.alpha))
+            except NotFound:
+                lost.append(branch.label)
+            nearby = _in_order(_linearised_again(piece, found[-1].point) for piece in nearby)
         else:
             found.append(_unsearched(branch, plane))
             worst = max(worst, risk)
-    flat = [branch for branch, plane in at_origin if not plane.usable]
+    flat = [branch for branch, plane in at_base if not plane.usable]
     for branch in flat[:_MOST_SEARCHES]:
         with contextlib.suppress(NotFound):  # a piece without a slope often does not depend on anything random
-            found.append(search(branch))
-    found = sorted((each for each in found if each.point.beta <= _reach(found)), key=lambda each: each.point.beta)
+            found.append(search(branch, near))
+    found = sorted((each for each in found if each.point.beta <= reach_of(found)), key=lambda each: each.point.beta)
     selected = {branch.label for branch in others[half - 1 :]} if stride > 1 else set()
     cut_short = any(each.label in selected for each in found)
-    return found, _doubts(worst, cut_short or len(flat) > _MOST_SEARCHES)
+    return found, _doubts(worst, cut_short or len(flat) > _MOST_SEARCHES, lost)
 
 
-def _reach(found: Sequence[BranchPoint]) -> float:
+def reach_of(found: Sequence[BranchPoint]) -> float:
     return math.sqrt(max(min(each.point.beta for each in found), 0.0) ** 2 + _MATTERS)
+
+
+def _in_order(pieces: Iterable[tuple[Branch, Plane]]) -> list[tuple[Branch, Plane]]:
+    return sorted(pieces, key=lambda piece: _low_estimate(piece[1]))
+
+
+def _linearised_again(piece: tuple[Branch, Plane], point: DesignPoint) -> tuple[Branch, Plane]:
+    """At another piece's design point, where that lies in its direction and is a better guess at its own."""
+    branch, plane = piece
+    aim = plane.beta * plane.alpha
+    if plane.alpha @ point.alpha < _PARALLEL or length(aim - plane.u) < _CLOSE:
+        return piece
+    with np.errstate(all="ignore"):
+        anew = Surface(branch.limit_state).plane(point.u)
+    return (branch, anew) if anew.usable and _doubt(anew) < _doubt(plane) else piece
 
 
 def _linearised_nearby(pieces: list[tuple[Branch, Plane]], reach: float) -> Iterator[tuple[Branch, Plane]]:
@@ -91,10 +118,10 @@ def _linearised_nearby(pieces: list[tuple[Branch, Plane]], reach: float) -> Iter
     while pieces:
         leader = pieces[0][1]
         u = min(leader.beta, reach) * leader.alpha
-        for branch, at_origin in pieces:
-            if at_origin.alpha @ leader.alpha >= _PARALLEL:
+        for branch, at_base in pieces:
+            if at_base.alpha @ leader.alpha >= _PARALLEL:
                 plane = Surface(branch.limit_state).plane(u)
-                yield branch, plane if plane.usable else at_origin
+                yield branch, plane if plane.usable else at_base
         pieces = [piece for piece in pieces if piece[1].alpha @ leader.alpha < _PARALLEL]
 
 
@@ -122,13 +149,15 @@ def _unsearched(branch: Branch, plane: Plane) -> BranchPoint:
     return BranchPoint(branch.label, branch.limit_state, point, searched=False)
 
 
-def _doubts(risk: float, cut_short: bool) -> list[str]:
+def _doubts(risk: float, cut_short: bool, lost: Sequence[str]) -> list[str]:
     doubts = []
     if risk > 0.02:
         doubts.append(
             f"only {_MOST_SEARCHES} of the pieces that matter were searched, and the others linearised nearby, which "
-            f"may put Pf off by {risk:.0%}; check it by sampling"
+            "may put Pf off; check it with failure_probability"
         )
     if cut_short:
         doubts.append("more pieces may matter than were looked at, so Pf may be too low; check it by sampling")
+    if lost:
+        doubts.append(f"no design point was found for {lost[0]}, which may matter; check Pf with failure_probability")
     return doubts
