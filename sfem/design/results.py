@@ -72,8 +72,21 @@ def shared_fields(outcome: Outcome, loop: Loop) -> dict[str, Any]:
         "gradients": designs.counts.gradients,
         "history": tuple(loop.history),
         "problem": point.evaluator.problem,
-        "warnings": tuple(doubt for checked in checks.values() for doubt in checked.warnings),
+        "warnings": (
+            *(doubt for checked in checks.values() for doubt in checked.warnings),
+            *_vanished(point.evaluator.problem),
+        ),
     }
+
+
+def _vanished(problem: Problem) -> list[str]:
+    space = problem.design_space
+    return [
+        f"{name} has all but vanished in places, down to its default lower bound. An optimiser exploits whatever the "
+        "limit states leave out, so check that this structure makes sense, or give `lower`"
+        for name, variable in problem.design_variables.items()
+        if variable.lower is None and (problem.design_vector <= space.lower)[space.rows[name]].any()
+    ]
 
 
 def delivered(result: R, outcome: Outcome) -> R:

@@ -29,7 +29,9 @@ def rivals_of(function: LimitState) -> list[LimitState]:
             continue
         for mode in range(response.index + 2, response.index + 2 + _RIVALS):
             node = graph.with_response(
-                function.name, name, ModalValue(response.pencil, mode, response.factor, response.power)
+                function.name,
+                name,
+                ModalValue(response.pencil, mode, response.factor, response.power, response.reverses),
             )
             rival = LimitState(function.evaluator, f"{function.name} ({name} as mode {mode})", node)
             if math.isfinite(rival.value(origin)):

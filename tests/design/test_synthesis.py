@@ -156,6 +156,13 @@ def test_least_weight_at_an_unchanged_index(divisions):
     assert result.beta == pytest.approx(2, abs=1e-3)
 
 
+def test_sections_that_no_limit_state_holds_up_get_a_warning():
+    areas = {"x": sfem.DesignVariable(property="A", per="element")}
+    result = sfem.synthesis(cantilever(TIP, areas), algorithm="least_weight")
+    assert result.weight_ratio == pytest.approx(1e-3)
+    assert "x has all but vanished" in result.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("limit_state", "design", "options", "message"),
     [

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sfem.core.arrays import Bools, Floats, Ints
-from sfem.core.checking import validate
 from sfem.core.errors import InputError
-from sfem.fem import Model, Response
+from sfem.fem import Model
 from sfem.problem import Problem
 
 
@@ -22,7 +21,7 @@ class Pruner:
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self.model, self._ends = model, ends_of(model)
-        responses = validate(dict[str, Response], problem.responses).values()
+        responses = problem.responses.values()
         self._named = {
             *(node for part in (*model.loads, *model.masses) for node in part.node),  # type: ignore[attr-defined]
             *(node for spring in model.springs for node in spring.nodes or [spring.node]),

@@ -28,7 +28,7 @@ class Smoothed:
 
     def _least_of_modes(self, first: ModalValue) -> Node:
         # The highest mode comes first in every run, so that one eigenvalue solve serves all.
-        inverses = [ModalValue(first.pencil, mode, 1.0, -1.0) for mode in range(1, _MODES + 1)]
+        inverses = [ModalValue(first.pencil, mode, 1.0, -1.0, first.reverses) for mode in range(1, _MODES + 1)]
         memo = self.problem.memo(self.problem.space.means[:, None], Run())
         existing = stack([node for node in inverses if Program([node]).run(memo)[0].item() > 0])
         largest = gather(existing, [0])
