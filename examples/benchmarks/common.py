@@ -105,7 +105,7 @@ def plate(count):
 class OpenSeesFrame:
     """Built once, then updated and analysed again, which is fastest. Its state is global: use one at a time."""
 
-    def __init__(self, frame, system, numberer="RCM", differentiable=False):
+    def __init__(self, frame, system, differentiable=False):
         import openseespy.opensees as ops
 
         self.ops, self.frame = ops, frame
@@ -145,7 +145,7 @@ class OpenSeesFrame:
         for y in range(frame.storeys):
             ops.load(tags[0, 1000 * (y + 1)], 1.0, 0.0, 0.0)
         ops.system(system)
-        ops.numberer(numberer)
+        ops.numberer("RCM")
         ops.constraints("Plain")
         ops.integrator("LoadControl", 0.0)
         ops.algorithm("Linear")

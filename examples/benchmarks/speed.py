@@ -30,13 +30,8 @@ def row(work, ours, theirs, against, required):
 
 
 def fastest_opensees(frame):
-    systems = ("BandSPD", "ProfileSPD", "SparseSYM", "BandGeneral")
-
-    def seconds(system):
-        peer = OpenSeesFrame(frame, system)
-        return best_times(lambda: peer.sway(frame.H, [frame.E] * len(peer.midpoints)), rounds=30)[0]
-
-    return OpenSeesFrame(frame, min(systems, key=seconds))
+    """Of BandSPD, ProfileSPD, SparseSYM, SparseGeneral, UmfPack and Mumps, these are the quickest."""
+    return OpenSeesFrame(frame, "ProfileSPD" if frame is PORTAL else "SparseSYM")
 
 
 def monte_carlo():
@@ -135,7 +130,11 @@ def assembly():
     matrix = sfem.Problem(constants={"E": 1, "p": 1}, model=model).structure.analysis.statics.matrix
     moduli = np.random.default_rng(1).uniform(1, 2, 200**2)
     # Two by two points are exact on these rectangles, and quicker than the default.
-    basis = Basis(MeshQuad(model.mesh.points.T, model.mesh.cells[0].data.T), ElementVector(ElementQuad1()), intorder=2)
+    basis = Basis(
+        MeshQuad(model.mesh.points.T.copy(), model.mesh.cells[0].data.T.copy()),
+        ElementVector(ElementQuad1()),
+        intorder=2,
+    )
     lame, shear = 0.3 / (1 - 0.3**2), 1 / (2 * 1.3)
 
     @BilinearForm
@@ -148,7 +147,7 @@ def assembly():
 
     probe = np.random.default_rng(2).normal(size=basis.N)
     agree(matrix.assembled(moduli) @ probe, theirs() @ probe, 1e-10, "assembly")
-    times = best_times(lambda: matrix.assembled(moduli), rounds=50)[0], best_times(theirs)[0]
+    times = best_times(lambda: matrix.assembled(moduli), theirs, rounds=15)
     row("Reassembly of 40,000 quadrilaterals", *times, "scikit-fem", "100")
 
 

@@ -19,6 +19,14 @@ Known = Callable[[Node], Floats | None]
 _MOST_FILL = 4
 
 
+class Bilinear(Node):
+    """A symmetric product of its two parents."""
+
+    def given(self, value: Floats) -> Any:
+        """The matrix on one parent, where the other has this value."""
+        raise NotImplementedError
+
+
 def _row_factors(node: Elementwise, known: Known) -> list[Any] | None:
     """By operand, what multiplies it; None where the function is not linear in the unknown operands."""
     values = [known(parent) for parent in node.parents]
@@ -45,6 +53,10 @@ def _slopes(node: Node, known: Known) -> list[tuple[Node, Any]] | None:
             (p, selection(start + np.arange(p.rows), node.rows).T)
             for p, start in zip(node.parents, starts, strict=False)
         ]
+    if isinstance(node, Bilinear):
+        for fixed, other in (node.parents, node.parents[::-1]):
+            if (value := known(fixed)) is not None and np.isfinite(value).all():
+                return [(other, node.given(value))]
     factors = _row_factors(node, known) if isinstance(node, Elementwise) else None
     if factors is None or not all(factor is None or np.isfinite(factor).all() for factor in factors):
         return None

@@ -169,8 +169,8 @@ class Body:
             self._scope.warnings["density"] = f"No density is given for {name}{others}, so it counts as 0."
         return self._density
 
-    def doubt_frequency(self, frequency: Node) -> None:
-        """Add to the scope's doubts where the elements cannot show how the body vibrates."""
+    def doubt_frequency(self, frequency: Node, share: Node) -> None:
+        """Add to the scope's doubts where the elements, with this share of the moving mass, cannot show a mode."""
 
     def mass(self) -> Terms:
         raise NotImplementedError

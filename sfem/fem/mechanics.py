@@ -55,7 +55,10 @@ class Mechanics:
             return self._amount(response)
         if response.type == "frequency":
             frequency = statics.frequency(self._pencil(response, None), response.mode)
-            self.body.doubt_frequency(frequency)
+            shape = linear(self.statics.basis, frequency.eigenvalue.vector)
+            self.body.doubt_frequency(
+                frequency, 1 - self.attachments.point_masses().energy(shape) / frequency.eigenvalue
+            )
             return frequency
         case = self.statics.case(response.case)
         displacements, state = self.statics.displacements[case], self.state(case)

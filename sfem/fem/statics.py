@@ -53,7 +53,7 @@ class Statics:
         return Pencil(self.stiffness, matrix.reduced(self.basis), coefficients, modes)
 
 
-def frequency(pencil: Pencil, mode: int) -> Node:
+def frequency(pencil: Pencil, mode: int) -> ModalValue:
     """In cycles per unit time."""
     return ModalValue(pencil, mode, 1 / math.tau, 0.5, reverses=False)
 

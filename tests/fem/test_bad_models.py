@@ -183,6 +183,8 @@ def test_eigenvalues_that_the_elements_cannot_show_get_warnings():
     for kind in ("frequency", "buckling_factor"):
         assert "much too high: element 1 of member m" in warnings(kind)
         assert warnings(kind, divisions=4) == ""
+    heavy_tip = beam(CANTILEVER, density=8, masses=[sfem.Mass("b", 3)])
+    assert not sfem.Problem(model=heavy_tip, responses={"r": Response("frequency")}).warnings
     truss = Model(
         "truss2d",
         nodes={"a": (0, 0), "b": (1, 1), "c": (2, 0)},

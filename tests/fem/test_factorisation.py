@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sfem.expression import Run
+from sfem.expression import Run, constant
 from sfem.fem.algebra.compiled import CompiledFactor, SuperLuFactor
 from sfem.fem.algebra.direct import Band, BandFactor
 from sfem.fem.algebra.factorisation import Factorisation, Factoriser, LoadMatrix
@@ -62,6 +62,21 @@ def test_one_matrix_with_many_loads(columns, solver):
     assert Factorisation(factoriser, coefficients, Run()).solve(loads) == pytest.approx(wanted)
     coefficients[3] = -100
     assert np.isnan(Factorisation(factoriser, coefficients, Run()).solve(loads)).all()
+
+
+def test_the_compiled_passes_of_a_large_matrix_match_sparse_algebra():
+    rng = np.random.default_rng(3)
+    modes = sparse.random_array((3000, 900), density=0.004, format="csr", rng=rng)
+    mixing = sparse.random_array((3000, 500), density=0.003, format="csr", rng=rng)
+    matrix, coefficients, (left, right) = (
+        MatrixSum.of_modes(modes).mixed(mixing),
+        rng.random(500),
+        rng.normal(size=(2, 900)),
+    )
+    wanted = modes.T @ sparse.diags_array(mixing @ coefficients) @ modes
+    assert abs(matrix.assembled(coefficients) - wanted).max() < 1e-12
+    products = matrix.contract(constant(left), constant(right)).compute()
+    assert products[:, 0] == pytest.approx(mixing.T @ ((modes @ left) * (modes @ right)))
 
 
 def test_reducing_element_matrices_is_a_congruence():

@@ -108,7 +108,8 @@ class ModalValue(Envelope):
     def __init__(self, pencil: Pencil, mode: int, factor: float, power: float, reverses: bool) -> None:
         self.pencil, self.index, self.factor, self.power = pencil, mode - 1, factor, power
         self.reverses = reverses
-        super().__init__(1, self._from(_Eigenvalue(pencil, self.index)))
+        self.eigenvalue = _Eigenvalue(pencil, self.index)
+        super().__init__(1, self._from(self.eigenvalue))
 
     def _from(self, eigenvalues: Node) -> Node:
         return self.factor * eigenvalues**-self.power

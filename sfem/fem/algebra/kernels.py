@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from sfem.core.arrays import Floats, Ints
-from sfem.fem.algebra.lanes import WIDTH, inverse_if_positive, load, store, zero_like
+from sfem.fem.algebra.lanes import WIDTH, inverse_if_positive, is_plain_zero, load, store, zero_like
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,6 +40,32 @@ def assemble(scatter: Scatter, coefficients: Floats, entries: Floats) -> None:
 
 
 @_compiled
+def assemble_both_triangles(scatter: Scatter, places: Ints, coefficients: Floats, data: Floats) -> None:
+    """Each entry goes to its two `places` in a whole sparse matrix's `data`."""
+    start, term, weight = scatter
+    for slot in range(len(places)):
+        entry = 0.0
+        for i in range(start[slot], start[slot + 1]):
+            entry += weight[i] * coefficients[term[i]]
+        data[places[slot, 0]] = data[places[slot, 1]] = entry
+
+
+@_compiled
+def contract_modes(modes: Scatter, by_term: Scatter, left: Floats, right: Floats, products: Floats) -> None:
+    start, unknown, weight = modes
+    term_start, mode_of, share = by_term
+    for term in range(len(products)):
+        total = 0.0
+        for i in range(term_start[term], term_start[term + 1]):
+            of_left = of_right = 0.0
+            for j in range(start[mode_of[i]], start[mode_of[i] + np.uint32(1)]):
+                of_left += weight[j] * left[unknown[j]]
+                of_right += weight[j] * right[unknown[j]]
+            total += share[i] * of_left * of_right
+        products[term] = total
+
+
+@_compiled
 def factorise(pattern: Elimination, factor: Floats, diagonal: Floats, work: Floats) -> None:
     """Turns the assembled `factor` into L D in place, but with 1 / pivot in the pivots' slots, NaN if not positive."""
     column_start, unknown, update_start, update_step, update_slot = pattern
@@ -67,6 +93,8 @@ def substitute(pattern: Elimination, factor: Floats, diagonal: Floats, x: Floats
     for step in range(steps):
         first = column_start[step]
         reduced = load(x, unknown[first], 0)
+        if is_plain_zero(reduced):  # An adjoint's load is mostly zeros.
+            continue
         scaled = reduced * load(factor, first, 0)
         energy = energy + reduced * scaled
         for slot in range(first + 1, column_start[step + 1]):

@@ -70,6 +70,16 @@ def zero_like(_: Any, array: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def is_plain_zero(_: Any, value: Any) -> Any:
+    """Never true of lanes, where the test would cost more than it saves."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.IntType(1)(0) if value == _LANES else builder.fcmp_ordered("==", values[0], ir.DoubleType()(0.0))
+
+    return types.boolean(value), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def inverse_if_positive(_: Any, value: Any) -> Any:
     """1 / value, or NaN in each lane that is not above zero."""
 

@@ -11,9 +11,12 @@ from scipy import sparse
 
 from sfem.core.arrays import Floats, Ints
 from sfem.expression import Node, gather, linear, scatter
+from sfem.expression.affine import Bilinear
+from sfem.expression.graph import folded
+from sfem.expression.rows import Linear
 
 # For fewer weights than this, loading numba would take longer than a whole analysis.
-_WORTH_COMPILING = 10_000
+_WORTH_COMPILING = 5_000
 
 
 def as_scatter(weights: Any) -> tuple[Ints, Ints, Floats]:
@@ -47,7 +50,7 @@ class MatrixSum:
     def __init__(self, size: int, rows: Ints, columns: Ints, weights: Any, modes: Any = None) -> None:
         self.size, self.rows, self.columns, self.weights, self.modes = size, rows, columns, weights, modes
         self.terms: int = weights.shape[1]
-        self._mixing: Any = None
+        self.mixing: Any = None  # see `mixed`
 
     @classmethod
     def of_modes(cls, modes: Any) -> MatrixSum:
@@ -96,11 +99,11 @@ class MatrixSum:
     def mixed(self, mixing: Any) -> MatrixSum:
         """The same matrix in other coefficients: the present ones are `mixing` times those. It is the last step."""
         other = MatrixSum(self.size, self.rows, self.columns, sparse.csr_array(self.weights @ mixing), self.modes)
-        other._mixing = mixing
+        other.mixing = mixing
         return other
 
     def of_each_mode(self, coefficients: Floats) -> Floats:
-        return coefficients if self._mixing is None else np.asarray(self._mixing @ coefficients)
+        return coefficients if self.mixing is None else np.asarray(self.mixing @ coefficients)
 
     @cached_property
     def _scatter(self) -> tuple[Ints, Ints, Floats]:
@@ -116,20 +119,31 @@ class MatrixSum:
 
     def entries(self, coefficients: Floats) -> Floats:
         """The upper triangle's entries."""
-        if self.weights.nnz < _WORTH_COMPILING:
-            return np.asarray(self.weights @ coefficients)
-        from sfem.fem.algebra.kernels import assemble
-
-        entries = np.empty(len(self.rows))
-        assemble(self._scatter, np.ascontiguousarray(coefficients), entries)
-        return entries
+        return np.asarray(self.weights @ coefficients)
 
     def with_entries(self, entries: Floats) -> Any:
         source, rows, starts = self._both_triangles
-        return sparse.csc_array((entries.take(source, mode="wrap"), rows, starts), shape=(self.size, self.size))
+        return sparse.csc_array((entries[source], rows, starts), shape=(self.size, self.size))
 
     def assembled(self, coefficients: Floats) -> Any:
-        return self.with_entries(self.entries(coefficients))
+        if self.weights.nnz < _WORTH_COMPILING:
+            return self.with_entries(self.entries(coefficients))
+        from sfem.fem.algebra.kernels import assemble_both_triangles
+
+        _, rows, starts = self._both_triangles
+        data = np.empty(len(rows))
+        assemble_both_triangles(self._scatter, self._places, np.ascontiguousarray(coefficients), data)
+        return sparse.csc_array((data, rows, starts), shape=(self.size, self.size))
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Of each entry, in the upper and in the lower triangle of the whole pattern."""
+        source, rows, _ = self._both_triangles
+        places = np.empty((len(self.rows), 2), dtype=np.uint32)
+        for side, own_rows in enumerate((self.rows, self.columns)):
+            here = np.flatnonzero(rows == own_rows[source])
+            places[source[here], side] = here
+        return places
 
     def dense(self, coefficients: Floats) -> Floats:
         matrix = np.zeros((self.size, self.size))
@@ -145,7 +159,7 @@ class MatrixSum:
     def times(self, coefficients: Node, vector: Node) -> Node:
         """K u."""
         if self.modes is not None:
-            of_modes = coefficients if self._mixing is None else linear(self._mixing, coefficients)
+            of_modes = coefficients if self.mixing is None else linear(self.mixing, coefficients)
             return linear(self.modes.T, of_modes * linear(self.modes, vector))
         entries = linear(self._halved_diagonal, coefficients)
         upper = scatter(entries * gather(vector, self.columns), self.rows, self.size)
@@ -154,11 +168,42 @@ class MatrixSum:
     def contract(self, left: Node, right: Node) -> Node:
         """left' K(t) right for every term t: the derivative of left' K right by the coefficients."""
         if self.modes is not None:
-            of_modes = linear(self.modes, left) * linear(self.modes, right)
-            return of_modes if self._mixing is None else linear(self._mixing.T, of_modes)
+            return folded(_ModeProducts(self, left, right))
         pairs = gather(left, self.rows) * gather(right, self.columns)
         return linear(self._halved_diagonal.T, pairs + gather(left, self.columns) * gather(right, self.rows))
 
     @cached_property
+    def mode_scatters(self) -> tuple[Any, Any]:
+        """The modes, and what sums their products by term, as the kernels take them."""
+        by_term = sparse.eye_array(self.terms) if self.mixing is None else self.mixing.T
+        return as_scatter(self.modes), as_scatter(sparse.csr_array(by_term))
+
+    @cached_property
     def _halved_diagonal(self) -> Any:
         return sparse.diags_array(np.where(self.rows == self.columns, 0.5, 1.0)) @ self.weights
+
+
+class _ModeProducts(Bilinear):
+    """`contract` through the modes. It is most of what a gradient adds to a solve, so a large one takes one pass."""
+
+    def __init__(self, matrix: MatrixSum, left: Node, right: Node) -> None:
+        super().__init__(matrix.terms, left, right)
+        self.matrix = matrix
+        self._deform, self._sum = Linear(matrix.modes, left), None if matrix.mixing is None else matrix.mixing.T.tocsr()
+
+    def compute(self, left: Floats, right: Floats) -> Floats:
+        if left.shape[1] == right.shape[1] == 1 and self.matrix.modes.nnz >= _WORTH_COMPILING:
+            from sfem.fem.algebra.kernels import contract_modes
+
+            products = np.empty(self.rows)
+            contract_modes(*self.matrix.mode_scatters, left.ravel(), right.ravel(), products)
+            return products[:, None]
+        of_modes = self._deform.compute(left) * self._deform.compute(right)
+        return of_modes if self._sum is None else np.asarray(self._sum @ of_modes)
+
+    def adjoint(self, index: int, seed: Node) -> Node:
+        return self.matrix.times(seed, self.parents[1 - index])
+
+    def given(self, value: Floats) -> Any:
+        of_modes = sparse.diags_array((self.matrix.modes @ value)[:, 0]) @ self.matrix.modes
+        return sparse.csr_array(of_modes if self._sum is None else self._sum @ of_modes)

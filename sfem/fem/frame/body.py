@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfem.core.arrays import Floats, Ints
-from sfem.expression import Node, constant
+from sfem.expression import Node, apply, constant
 from sfem.fem.body import Body, Loading, PlacedLoad, Terms
 from sfem.fem.frame.kinematics import Bending, Kinematics, scaled
 from sfem.fem.frame.layout import FrameLayout
@@ -90,11 +90,15 @@ class FrameBody(Body):
             parts += [(rows[motion.twisting], polar) for rows in motion.inertia_modes(motion.twists)]
         return Terms.of_modes(self.layout.nodes.size, parts)
 
-    def doubt_frequency(self, frequency: Node) -> None:
-        """A beam element's frequency is too high by about (wave number times length)^4 / 1440."""
+    def doubt_frequency(self, frequency: Node, share: Node) -> None:
+        """A beam element's frequency is too high by about (wave number times length)^4 / 1440, times its share.
+
+        Whatever the share, a mode within the element is missed once that power reaches 500.
+        """
         if self.has_density:
             inertia = (math.tau * frequency) ** 2 * self.density() * self.sections["A"]
-            self.doubt_waves(inertia * self.layout.lengths**4 / 1440, 1, "frequency")
+            weight = apply("max", share / 1440, _TOLERATED_ERROR / 400)
+            self.doubt_waves(inertia * self.layout.lengths**4 * weight, 1, "frequency")
 
     def doubt_waves(self, error: Node, power: int, what: str) -> None:
         """Where `error` over EI to a power exceeds what is tolerated."""
