@@ -5,6 +5,7 @@
 Needs the `peers` extra. Everything has one thread, except where a row says otherwise.
 """
 
+import functools
 import os
 import subprocess
 import sys
@@ -67,14 +68,13 @@ def gradient():
     row("The same", ours, solve, "one solve of ours", "at most 1.5")
 
 
-def openturns_form(frame, peer):
-    """FORM's search alone, in standard normal space, with forward differences in batches: the least work that it can be
-    given. The FORM class around it adds a transformation that takes minutes to build for 1,051 variables.
-    """
+def openturns_form(frame, peer, search_alone):
+    """In standard normal space, with forward differences in batches and a loose tolerance: its least work."""
     import openturns as ot
 
     factor = peer.field_factor()
     dimension = len(factor) + 1
+    inputs = None if search_alone else ot.Normal(dimension)
 
     def margins(points):
         u = np.asarray(points)
@@ -91,19 +91,28 @@ def openturns_form(frame, peer):
             getattr(search, f"setMaximum{kind}Error")(1e-3)
         search.setMaximumCallsNumber(10**6)
         search.setStartingPoint([0.0] * dimension)
-        search.run()
-        return search.getResult().getOptimalPoint().norm()
+        if search_alone:
+            search.run()
+            return search.getResult().getOptimalPoint().norm()
+        event = ot.ThresholdEvent(ot.CompositeRandomVector(g, ot.RandomVector(inputs)), ot.Less(), 0.0)
+        analysis = ot.FORM(search, event)
+        analysis.run()
+        return analysis.getResult().getHasoferReliabilityIndex()
 
     return run
 
 
 def form():
-    for name, frame, rounds, required in (("portal", PORTAL, 100, "2"), ("large", LARGE, 2, "200")):
-        problem, theirs = frame.problem(), openturns_form(frame, fastest_opensees(frame))
+    """OpenTURNS' FORM class takes minutes to set up for the large frame, so there its search alone stands in."""
+    rows = ((PORTAL, "portal", False, "2"), (PORTAL, "portal", True, "none"), (LARGE, "large", True, "200"))
+    for frame, name, search_alone, required in rows:
+        problem, theirs = frame.problem(), openturns_form(frame, fastest_opensees(frame), search_alone)
         agree(sfem.form(problem).beta, theirs(), 1e-3, name)
-        # Several runs in a row each, so that neither starts on caches that the other has emptied.
-        times = [best_times(run, rounds=n)[0] for run, n in ((lambda p=problem: sfem.form(p), 100), (theirs, rounds))]
-        row(f"FORM, {name} frame", *times, "OpenTURNS with OpenSeesPy", required)
+        # A few runs in a row each, so that neither always starts on caches that the other has emptied.
+        turns, repeats = (40, 5) if frame is PORTAL else (2, 1)
+        runs = ((functools.partial(sfem.form, problem), 5), (theirs, repeats))
+        times = np.min([[best_times(run, rounds=count)[0] for run, count in runs] for _ in range(turns)], axis=0)
+        row(f"FORM, {name} frame", *times, "OpenTURNS' " + ("search alone" if search_alone else "FORM"), required)
 
 
 def moments():

@@ -7,6 +7,7 @@ nodes, its adjoint; derivatives of any order follow from that one rule.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -162,29 +163,33 @@ class Program:
         self.steps = ancestry(outputs)
         self.outputs = tuple(outputs)
         self._constants = {node: node.value for node in self.steps if isinstance(node, Constant)}
+        self._independent: dict[Node, list[Node]] = {}
         self.width = max(node.rows for node in self.steps)
 
     def run(self, memo: Memo) -> list[Any]:
         """The outputs. What `memo` holds is not computed again, and what is computed is added to it."""
-        if all(node in memo for node in self.outputs):
-            return [memo[node] for node in self.outputs]
-        memo.update(self._constants)
-        with np.errstate(all="ignore"):
-            for node in self.steps:
-                if node not in memo:
-                    memo[node] = node.compute(*[memo[parent] for parent in node.parents])
+        if not all(map(memo.__contains__, self.outputs)):
+            memo.update(self._constants)
+            _compute(self.steps, memo)
         return [memo[node] for node in self.outputs]
 
     def run_without(self, missing: Node, memo: Memo) -> None:
         """Add to `memo` all that does not depend on `missing`, so that runs for many of its values share it."""
         memo.update(self._constants)
-        waiting = {missing}
-        with np.errstate(all="ignore"):
+        if missing not in self._independent:
+            waiting = {missing}
             for node in self.steps:
-                if node in waiting or not waiting.isdisjoint(node.parents):
+                if not waiting.isdisjoint(node.parents):
                     waiting.add(node)
-                elif node not in memo:
-                    memo[node] = node.compute(*[memo[parent] for parent in node.parents])
+            self._independent[missing] = [node for node in self.steps if node not in waiting]
+        _compute(self._independent[missing], memo)
+
+
+@np.errstate(all="ignore")
+def _compute(steps: Sequence[Node], memo: Memo) -> None:
+    value_of = memo.__getitem__
+    for node in itertools.filterfalse(memo.__contains__, steps):
+        memo[node] = node.compute(*map(value_of, node.parents))
 
 
 def is_zero(node: Node) -> bool:

@@ -1,5 +1,6 @@
 """Constant linear maps between the rows of nodes."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,8 @@ from scipy import sparse
 from sfem.core.arrays import Floats, Ints
 from sfem.expression.graph import Node, constant, folded
 
-# Up to this size, the overhead of a sparse product is more than its work.
+# Up to these, the overhead of a sparse product is more than the work of a dense one.
+_DENSE_SIZE, _DENSE_COLUMNS = 10_000, 32
 _FEW_ENTRIES = 512
 
 
@@ -27,17 +29,16 @@ class Linear(Node):
         self.matrix = matrix
 
     @cached_property
-    def _few_entries(self) -> tuple[Ints, Ints, Floats] | None:
-        if not 0 < self.matrix.nnz <= _FEW_ENTRIES:
-            return None
-        rows = np.repeat(np.arange(self.rows), np.diff(self.matrix.indptr))
-        return rows, self.matrix.indices.astype(np.intp), self.matrix.data
+    def _dense(self) -> Floats | None:
+        return self.matrix.toarray() if 0 < self.rows * self.matrix.shape[1] <= _DENSE_SIZE else None
 
     def compute(self, value: Floats) -> Floats:
-        if value.shape[1] > 1 or self._few_entries is None:
-            return np.asarray(self.matrix @ value)
-        rows, columns, weights = self._few_entries
-        return np.bincount(rows, weights * value.take(columns), self.rows).astype(float, copy=False)[:, None]
+        if self._dense is not None and value.shape[1] <= _DENSE_COLUMNS:
+            product = self._dense.dot(value)
+            # Dense zeros spread a NaN to all rows, also to those that do not read it, and so to the first.
+            if not math.isnan(sum(product[0].tolist())):
+                return np.asarray(product)
+        return np.asarray(self.matrix @ value)
 
     def adjoint(self, index: int, seed: Node) -> Node:
         return linear(self.matrix.T, seed)
@@ -63,7 +64,10 @@ class Stack(Node):
         super().__init__(self._ends[-1], *parts)
 
     def compute(self, *values: Floats) -> Floats:
-        stacked = np.empty((self.rows, max(value.shape[1] for value in values)))
+        widths = {value.shape[1] for value in values}
+        if len(widths) == 1:
+            return np.concatenate(values)
+        stacked = np.empty((self.rows, max(widths)))
         for start, end, value in zip(self._ends, self._ends[1:], values, strict=False):
             stacked[start:end] = value
         return stacked

@@ -21,6 +21,7 @@ from sfem.probability.field_summary import FieldSummary
 from sfem.probability.fields import Fields
 from sfem.probability.parameter_derivatives import ByValues, Lazy, of_constant, of_field, of_variable
 from sfem.probability.random_field import RandomField
+from sfem.probability.shapes import NormalShape
 from sfem.probability.variable import Variable
 from sfem.probability.variables import Variables
 
@@ -89,6 +90,9 @@ class StandardSpace:
             *(warning for block in self._blocks.values() for warning in block.warnings),
         )
         self._moments: Floats | None = None
+        self._latest: tuple[bytes | None, Linearised | None] = None, None
+        normal = (type(variable.marginal.shape) is NormalShape for variable in variables.variables.values())
+        self._is_linear = all(normal) and not any(field.lognormal for field in fields.values())
         # Where every input is normal, the derivatives are the same at all points.
         self._everywhere: tuple[Floats, Floats] | None = None
         if variables.linear and not any(field.lognormal for field in fields.values()):
@@ -138,6 +142,15 @@ class StandardSpace:
         return u
 
     def linearised(self, u: Floats) -> "Linearised":
+        # A gradient and its Hessian products ask at the same point, and with normal inputs all points are alike.
+        key, latest = self._latest
+        if latest is not None and key in (None, u.tobytes()):
+            return latest
+        found = self._linearised(u)
+        self._latest = None if self._is_linear else u.tobytes(), found
+        return found
+
+    def _linearised(self, u: Floats) -> "Linearised":
         return Linearised(self, *(self._everywhere or self._derivatives(u)))
 
     def _derivatives(self, u: Floats) -> tuple[Floats, Floats]:

@@ -30,6 +30,8 @@ _MOST_NUMBERS_PER_CHUNK = 2**22
 _REMEMBERED_NUMBERS = 2**23
 _FACTOR_FILL = 100
 _WORTH_COLLAPSING = 2**20
+# Under this key a memo notes the nodes whose gradients it holds.
+_DIFFERENTIATED = Node(0)
 
 # glibc hands freed memory back unless it has seen a block this large go, and each chunk would fault it in anew.
 np.empty(30 * 2**20, dtype=np.uint8)
@@ -117,8 +119,9 @@ class Evaluator:
     def gradient(self, node: Node, memo: Memo, by: Group) -> Floats:
         """The exact derivative of a one-row node by a group of inputs, at a memo's one point."""
         program = self.problem.graph.gradient(node, by)
-        others = (self.problem.graph.gradient(node, group).outputs[0] for group in self.problem.graph.inputs)
-        self.counts.gradients += not any(output.parents and output in memo for output in others)
+        if node not in (done := memo.get(_DIFFERENTIATED, ())):  # All groups share one adjoint solve.
+            memo[_DIFFERENTIATED] = (*done, node)
+            self.counts.gradients += 1
         return np.asarray(program.run(memo)[0][:, 0].copy())
 
     def along(self, program: Program, memo: Memo, directions: Floats) -> Floats:

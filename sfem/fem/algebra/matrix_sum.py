@@ -117,9 +117,13 @@ class MatrixSum:
         pattern = sparse.csc_array((np.concatenate([numbers, numbers[off]]), places), shape=(self.size, self.size))
         return pattern.data - 1, pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
 
+    @cached_property
+    def _entries(self) -> Linear:
+        return Linear(self.weights, Node(self.terms))
+
     def entries(self, coefficients: Floats) -> Floats:
         """The upper triangle's entries."""
-        return np.asarray(self.weights @ coefficients)
+        return self._entries.compute(coefficients[:, None])[:, 0]
 
     def with_entries(self, entries: Floats) -> Any:
         source, rows, starts = self._both_triangles
@@ -189,7 +193,8 @@ class _ModeProducts(Bilinear):
     def __init__(self, matrix: MatrixSum, left: Node, right: Node) -> None:
         super().__init__(matrix.terms, left, right)
         self.matrix = matrix
-        self._deform, self._sum = Linear(matrix.modes, left), None if matrix.mixing is None else matrix.mixing.T.tocsr()
+        self._deform = Linear(matrix.modes, left)
+        self._sum = None if matrix.mixing is None else Linear(matrix.mixing.T.tocsr(), self._deform)
 
     def compute(self, left: Floats, right: Floats) -> Floats:
         if left.shape[1] == right.shape[1] == 1 and self.matrix.modes.nnz >= _WORTH_COMPILING:
@@ -199,11 +204,11 @@ class _ModeProducts(Bilinear):
             contract_modes(*self.matrix.mode_scatters, left.ravel(), right.ravel(), products)
             return products[:, None]
         of_modes = self._deform.compute(left) * self._deform.compute(right)
-        return of_modes if self._sum is None else np.asarray(self._sum @ of_modes)
+        return of_modes if self._sum is None else self._sum.compute(of_modes)
 
     def adjoint(self, index: int, seed: Node) -> Node:
         return self.matrix.times(seed, self.parents[1 - index])
 
     def given(self, value: Floats) -> Any:
         of_modes = sparse.diags_array((self.matrix.modes @ value)[:, 0]) @ self.matrix.modes
-        return sparse.csr_array(of_modes if self._sum is None else self._sum @ of_modes)
+        return sparse.csr_array(of_modes if self._sum is None else self._sum.matrix @ of_modes)

@@ -45,7 +45,7 @@ class Function(Protocol):
 
 
 def length(vector: Floats) -> float:
-    return math.sqrt(vector @ vector)
+    return math.sqrt(vector.dot(vector))
 
 
 @functools.lru_cache(maxsize=8)
