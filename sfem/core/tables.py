@@ -38,7 +38,8 @@ class Table:
         rows = [[printable(name) for name in self.columns], *self.shown()]
         widths = [max(len(row[column]) for row in rows) for column in range(len(self.columns))]
         fits = [str.ljust if self.is_text(column) else str.rjust for column in range(len(widths))]
-        lines = ("  " + "  ".join(fit(*cell) for fit, *cell in zip(fits, row, widths, strict=True)) for row in rows)
+        padded = ((fit(cell, width) for fit, cell, width in zip(fits, row, widths, strict=True)) for row in rows)
+        lines = ("  " + "  ".join(row) for row in padded)
         return "\n".join([printable(self.title), *(line.rstrip() for line in lines)])
 
     def to_html(self) -> str:

@@ -162,7 +162,7 @@ class Program:
         # The steps come first so that pickle meets parents before children and does not recurse.
         self.steps = ancestry(outputs)
         self.outputs = tuple(outputs)
-        self._constants = {node: node.value for node in self.steps if isinstance(node, Constant)}
+        self._constants: Memo = {node: node.value for node in self.steps if isinstance(node, Constant)}
         self._independent: dict[Node, list[Node]] = {}
         self.width = max(node.rows for node in self.steps)
 

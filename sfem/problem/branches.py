@@ -78,9 +78,9 @@ def _straightened(with_response: Callable[[Node], Node], pieces: Node, memo: Mem
     first = int(np.argmax(at(_TRIAL_VALUES) <= 0))
     if first == 0:
         return None
-    floor = _TRIAL_VALUES[first] / 2
+    floor = float(_TRIAL_VALUES[first]) / 2
     above, at_floor, below = at(np.array([2 * floor, floor, -floor]))
-    slope = (above - at_floor) / floor
+    slope = float((above - at_floor) / floor)
     if not np.isfinite(slope) or np.isclose(below, at_floor - 2 * floor * slope, rtol=1e-9, atol=0):
         return None
     return with_response(apply("max", pieces, floor)) + slope * apply("min", pieces - floor, 0.0)
@@ -99,4 +99,4 @@ def _indices(limit_state: LimitState, node: Node, u: Floats, memo: Memo) -> Floa
     if not spreads.any():
         spreads[:] = np.abs(values).max() or 1.0
     with np.errstate(all="ignore"):
-        return np.nan_to_num(values / spreads, nan=np.inf, posinf=np.inf, neginf=-np.inf)
+        return np.where(np.isnan(indices := values / spreads), np.inf, indices)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -71,7 +71,7 @@ class Problem:
             correlation = tuple(correlation)
         self.variables, self.fields, self.correlation = variables, fields, correlation
         self.model, self.solver, self.executor = model, solver, executor
-        self._again = functools.partial(
+        self._again: Callable[..., Problem] = functools.partial(
             Problem,
             variables,
             limit_states,

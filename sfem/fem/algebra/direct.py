@@ -38,14 +38,14 @@ class BandFactor:
         self._band = band
         packed = np.zeros((band.matrix.size, band.width))
         packed.put(band.slots, band.matrix.entries(coefficients))
-        self.diagonal = packed[:, 0].take(band.place)
+        self.diagonal: Floats = packed[:, 0].take(band.place)
         self._factor, failed_at = lapack.dpbtrf(packed.T, lower=1, overwrite_ab=1)
-        self.is_definite = failed_at == 0
+        self.is_definite = bool(failed_at == 0)
 
     def substitute(self, loads: Floats) -> tuple[Floats, Floats]:
         solutions = lapack.dpbtrs(self._factor, loads.take(self._band.order, axis=0), lower=1, overwrite_b=1)[0]
         solutions = solutions.take(self._band.place, axis=0)
-        return solutions, np.array([np.vecdot(solutions, loads, axis=0), self.diagonal @ (solutions * solutions)])
+        return solutions, np.array([np.vecdot(solutions.T, loads.T), self.diagonal @ (solutions * solutions)])
 
 
 def superlu(matrix: Any) -> Any:
