@@ -24,7 +24,7 @@ import sfem
 
 
 def row(work, ours, theirs, against, required):
-    ratio = f"{ours / theirs:.2f} of" if required.startswith("at most") else f"{theirs / ours:,.1f} x"
+    ratio = f"{ours / theirs:.2f} of" if required.startswith("at most") else f"{theirs / ours:,.2f} x"
     print(
         f"{work:46}{ours * 1e3:11.4g} ms {ratio:>11} {against} ({theirs * 1e3:.4g} ms); required {required}", flush=True
     )
@@ -55,9 +55,9 @@ def monte_carlo():
         row(f"Monte Carlo, {name} frame, a sample", times[0] / count, times[1] / peer_count, "OpenSeesPy", required)
     with ThreadPoolExecutor(2) as threads:
         problems = PORTAL.problem(threads), PORTAL.problem()
-        runs = [lambda p=problem: sfem.monte_carlo(p, samples=4 * 10**6, seed=1).pf for problem in problems]
+        runs = [lambda p=problem: sfem.monte_carlo(p, samples=2 * 10**6, seed=1).pf for problem in problems]
         agree(runs[0](), runs[1](), 0, "two threads")
-        row("Monte Carlo, portal frame, two threads", *best_times(*runs, rounds=5) / 4e6, "our one thread", "1.6")
+        row("Monte Carlo, portal frame, two threads", *best_times(*runs, rounds=10) / 2e6, "our one thread", "1.6")
 
 
 def gradient():

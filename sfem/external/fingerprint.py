@@ -1,4 +1,4 @@
-"""A digest of a value that is the same in every session, and changes when a Python function in it is edited.
+"""A digest of a value that is the same in every process, and changes when a Python function in it is edited.
 
 It follows a function into its defaults, its closure, the globals it reads and the user's own modules and classes.
 An installed library counts by name and version. What a function reads from files or the environment is not seen.

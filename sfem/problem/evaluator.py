@@ -23,7 +23,7 @@ A = TypeVar("A")
 R = TypeVar("R")
 
 # A batch is worked off in chunks of about this many numbers per node, which stay in the processor's cache.
-_CHUNK_NUMBERS = 2**17
+_CHUNK_NUMBERS = 2**18
 _FEWEST_PER_CHUNK = 64
 _MOST_NUMBERS_PER_CHUNK = 2**22
 # Memos of about this many numbers in all are kept. A model's factorisation is counted as this many times its rows.

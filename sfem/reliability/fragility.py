@@ -30,13 +30,14 @@ _Method = Literal[
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SweepResult(Result):
-    """One entry per value of the constant. `pf` and `beta` are None where sampling saw no failure: see `interval`."""
+    """One entry per value of the constant. Where sampling saw no failure, `pf` is an upper bound."""
 
     constant: str
     limit_state: str
     values: Sequence[float]
-    beta: Sequence[float | None]
-    pf: Sequence[float | None]
+    beta: Sequence[float]
+    pf: Sequence[float]
+    is_upper_bound: Sequence[bool]
     interval: Sequence[tuple[float, float] | None]
     seed: int | None
     evaluations: int
@@ -100,6 +101,7 @@ def sweep(
         values=values,
         beta=[result.beta for result in results],
         pf=[result.pf for result in results],
+        is_upper_bound=[getattr(result, "is_upper_bound", False) for result in results],
         interval=[getattr(result, "interval", None) for result in results],
         seed=options.get("seed"),
         evaluations=sum(result.evaluations for result in results),

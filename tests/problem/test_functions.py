@@ -185,7 +185,7 @@ def test_the_fingerprint_follows_imports_and_partials_and_passes_over_a_lock(tmp
     assert fingerprint([threading.Lock()]) == fingerprint([threading.Lock()])
 
 
-def test_the_fingerprint_is_the_same_in_another_session():
+def test_the_fingerprint_is_the_same_in_another_process():
     script = f"{SOURCE}\nfrom sfem.external.fingerprint import fingerprint\nprint(fingerprint(g).hex())"
     first, second = (
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})

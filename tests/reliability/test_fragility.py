@@ -20,7 +20,7 @@ def test_the_fragility_curve_is_the_distribution_of_the_resistance():
 
 def test_a_sampled_curve_gives_a_bound_where_nothing_failed():
     result = sfem.sweep(PROBLEM, constant="load", values=[1, 9], using="monte_carlo", samples=20000, seed=1)
-    assert result.pf[0] != 0
+    assert (result.pf[0] > 0, result.is_upper_bound) == (True, [True, False])
     assert result.interval[0][1] == approx(3 / 20000, rel=0.3)
     assert result.pf[1] == approx(exact(9), rel=0.04)
 
