@@ -77,7 +77,7 @@ class Journal:
         return InputError(f"{self.path} {cause}; move it away or name another file", "journal")
 
     def _open(self) -> sqlite3.Connection:
-        connection = sqlite3.connect(self.path, _PATIENCE_SECONDS, check_same_thread=False)
+        connection = sqlite3.connect(self.path, timeout=_PATIENCE_SECONDS, check_same_thread=False)
         weakref.finalize(self, connection.close)
         with connection:
             connection.execute("BEGIN IMMEDIATE")

@@ -1,5 +1,4 @@
 import math
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -35,7 +34,8 @@ def test_paths_with_spaces_and_arguments_that_a_shell_would_change(tmp_path):
 def test_a_program_beside_the_study_reading_standard_input(tmp_path, files):
     program = tmp_path / "tools" / "double"
     program.parent.mkdir()
-    program.write_text(f"#!{sys.executable} -S\nprint('y =', 2 * float(input()))\n")
+    # Python's own path cannot follow #!, as it may hold a space.
+    program.write_text("#!/bin/sh\nawk '{ print \"y =\", 2 * $1 }'\n")
     program.chmod(0o755)
     solver = script_solver(tmp_path, command=["tools/double"], files=files, stdin="input.txt")
     assert values_at(problem_of(solver), [1.5]) == [3.0]

@@ -101,7 +101,7 @@ class Kinematics:
                     for where in (layout.ends[elements[:-1], 1], tips[:1], tips[1:])
                 )
                 share = np.arange(1, len(elements))[:, None] / len(elements)
-                across = np.eye(len(axis)) - np.outer(axis, axis)
+                across = sparse.csr_array(np.eye(len(axis)) - np.outer(axis, axis))
                 slide = sparse.kron(sparse.eye_array(len(share)), np.outer(axis, np.eye(len(axis))[0])) @ inner
                 entries.append(
                     inner.T @ (slide + sparse.kron(1 - share, across) @ start + sparse.kron(share, across) @ end)
