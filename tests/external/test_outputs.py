@@ -91,7 +91,7 @@ def test_what_is_doubtful_is_never_a_number(output, text, cause):
         ({"column": 0}, "column"),
         ({"json": "/a", "where": {"a": 1}}, "where: "),
         ({"json": "/a", "match": "last", "reduce": "max"}, "reduce: "),
-        ({"json": "/a", "file": "../shared.json"}, "file: .* inside the run's own folder"),
+        ({"json": "/a", "file": "../other.json"}, "file: .* inside the run's own folder"),
         ({"json": "/a", "file": "C:\\out.json"}, "file: .* inside the run's own folder"),
     ],
 )
