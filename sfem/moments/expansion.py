@@ -11,6 +11,7 @@ from sfem.core.differences import Differences
 from sfem.core.errors import AnalysisError, InputError
 from sfem.expression import Node
 from sfem.problem import Evaluator
+from sfem.problem.evaluator import require_randomness
 
 _MOST_PRODUCT_NUMBERS = 2e8
 # In standard deviations. A second difference loses more digits than a first.
@@ -40,8 +41,7 @@ class AtMean:
         self._blocks = [
             (rows, slice(*span), f) for (rows, f), span in zip(blocks, itertools.pairwise(ends), strict=True)
         ]
-        if self.modes == 0:
-            raise InputError("nothing is random: every variable has zero spread, or there is none", "variables")
+        require_randomness(self.modes)
         self.memo = evaluator.problem.memo(self.space.means[:, None], evaluator.run)
         evaluator.counts.evaluations += 1
 

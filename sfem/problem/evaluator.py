@@ -37,6 +37,11 @@ _DIFFERENTIATED = Node(0)
 np.empty(30 * 2**20, dtype=np.uint8)
 
 
+def require_randomness(dimension: int) -> None:
+    if dimension == 0:
+        raise InputError("nothing is random: every variable has zero spread, or there is none", "variables")
+
+
 @dataclass
 class Counts:
     """`evaluations` is every point at which g was computed, finite differences included."""
@@ -65,8 +70,7 @@ class Evaluator:
     def limit_state(self, name: str | None = None) -> LimitState:
         """A named limit state or system, or the only one."""
         name = self.problem.choose_limit_state(name)
-        if self.problem.space.dimension == 0:
-            raise InputError("nothing is random: every variable has zero spread, or there is none", "variables")
+        require_randomness(self.problem.space.dimension)
         return LimitState(self, name, self.problem.graph.limit_states[name])
 
     def expression(self, text: str) -> LimitState:

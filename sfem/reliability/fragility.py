@@ -1,7 +1,6 @@
 """The failure probability as a function of one constant: a fragility curve."""
 
 import inspect
-import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -15,6 +14,7 @@ from sfem.core.progress import report_progress
 from sfem.core.results import PYTHON_ONLY, Result, Table
 from sfem.core.values import AnyCase, Count, Number, Positive, Seed
 from sfem.problem import Problem, analysis
+from sfem.reliability.sampling.points import chosen_seed
 
 _Method = Literal[
     "form",
@@ -82,7 +82,7 @@ def sweep(
             raise InputError(f"{using} has no such option", key)
         options |= {} if option is None else {key: option}
     if "seed" in takes:
-        options["seed"] = secrets.randbits(32) if seed is None else seed
+        options["seed"] = chosen_seed(seed)
     results: list[Any] = []
     for value in values:
         try:

@@ -1,25 +1,12 @@
 """Compiled assembly, sparse LDL' factorisation and substitution, for one sample or for a vector of them."""
 
 import itertools
-from collections.abc import Callable
-from typing import Any, TypeVar
 
-import numba
 import numpy as np
 
 from sfem.core.arrays import Floats, Ints
+from sfem.core.compiling import compiled
 from sfem.fem.algebra.lanes import WIDTH, inverse_if_positive, is_plain_zero, load, store, zero_like
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _compiled(function: F) -> F:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)  # type: ignore[no-any-return]
-    except RuntimeError:  # Neither the package's folder nor the user's cache folder can be written.
-        return numba.njit(**options)(function)  # type: ignore[no-any-return]
-
 
 # Plain tuples, since numba takes microseconds to recognise a named one.
 # (start, term, weight): entry s is the sum of weight times coefficient[term] over start[s] <= i < start[s + 1].
@@ -29,7 +16,7 @@ Scatter = tuple[Ints, Ints, Floats]
 Elimination = tuple[Ints, ...]
 
 
-@_compiled
+@compiled
 def assemble(scatter: Scatter, coefficients: Floats, entries: Floats) -> None:
     start, term, weight = scatter
     for slot in range(len(start) - 1):
@@ -39,7 +26,7 @@ def assemble(scatter: Scatter, coefficients: Floats, entries: Floats) -> None:
         store(entries, slot, 0, entry)
 
 
-@_compiled
+@compiled
 def assemble_both_triangles(scatter: Scatter, places: Ints, coefficients: Floats, data: Floats) -> None:
     """Each entry goes to its two `places` in a whole sparse matrix's `data`."""
     start, term, weight = scatter
@@ -50,7 +37,7 @@ def assemble_both_triangles(scatter: Scatter, places: Ints, coefficients: Floats
         data[places[slot, 0]] = data[places[slot, 1]] = entry
 
 
-@_compiled
+@compiled
 def contract_modes(modes: Scatter, by_term: Scatter, left: Floats, right: Floats, products: Floats) -> None:
     start, unknown, weight = modes
     term_start, mode_of, share = by_term
@@ -65,7 +52,7 @@ def contract_modes(modes: Scatter, by_term: Scatter, left: Floats, right: Floats
         products[term] = total
 
 
-@_compiled
+@compiled
 def factorise(pattern: Elimination, factor: Floats, diagonal: Floats, work: Floats) -> None:
     """Turns the assembled `factor` into L D in place, but with 1 / pivot in the pivots' slots, NaN if not positive."""
     column_start, unknown, update_start, update_step, update_slot = pattern
@@ -84,7 +71,7 @@ def factorise(pattern: Elimination, factor: Floats, diagonal: Floats, work: Floa
         store(factor, first, 0, inverse_if_positive(load(factor, first, 0)))
 
 
-@_compiled
+@compiled
 def substitute(pattern: Elimination, factor: Floats, diagonal: Floats, x: Floats, energies: Floats) -> None:
     """Solves in place. `energies` gets u' K u and u' diag(K) u, whose ratio tells how many digits rounding costs."""
     column_start, unknown = pattern[0], pattern[1]
@@ -111,7 +98,7 @@ def substitute(pattern: Elimination, factor: Floats, diagonal: Floats, x: Floats
     store(energies, 1, 0, diagonal_energy)
 
 
-@_compiled
+@compiled
 def _take(source: Floats, first: int, block: Floats) -> None:
     """WIDTH columns from `first` on. The last column stands in for those past the end."""
     last = source.shape[1] - 1
@@ -123,7 +110,7 @@ def _take(source: Floats, first: int, block: Floats) -> None:
                 block[row, lane] = source[row, min(first + lane, last)]
 
 
-@_compiled
+@compiled
 def _put(block: Floats, first: int, target: Floats) -> None:
     for row in range(len(block)):
         if first + WIDTH <= target.shape[1]:
@@ -133,7 +120,7 @@ def _put(block: Floats, first: int, target: Floats) -> None:
                 target[row, first + lane] = block[row, lane]
 
 
-@_compiled
+@compiled
 def substitute_columns(
     pattern: Elimination, factor: Floats, diagonal: Floats, x: Floats, energies: Floats, work: Floats, sums: Floats
 ) -> None:
@@ -145,7 +132,7 @@ def substitute_columns(
         _put(sums, first, energies)
 
 
-@_compiled
+@compiled
 def solve_samples(
     scatter: Scatter,
     pattern: Elimination,

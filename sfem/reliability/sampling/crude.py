@@ -14,6 +14,7 @@ from sfem.core.results import Cell, Table
 from sfem.core.values import Count, Names, Positive, Probability, Seed
 from sfem.expression import Node
 from sfem.problem import Evaluator, LimitState, Problem, analysis
+from sfem.problem.evaluator import require_randomness
 from sfem.reliability.sampling.estimate import Estimate, share_of
 from sfem.reliability.sampling.points import Batch, Design
 from sfem.reliability.sampling.responses import Digest, ResponseStatistics, ResponseTally
@@ -72,8 +73,7 @@ def monte_carlo(
     with within("responses"):
         for response in tallies:
             _node(problem, response)
-    if problem.space.dimension == 0:
-        raise InputError("nothing is random: every variable has zero spread, or there is none", "variables")
+    require_randomness(problem.space.dimension)
     evaluator = Evaluator(problem, keep_going=undefined == "bound")
     run = Run(evaluator, samples, target_cov, max_evaluations, seed, _DEFAULT_BUDGET)
     estimate, taken = sample_crudely(run, name, algorithm, undefined, tallies)

@@ -3,7 +3,6 @@
 NumPy's own takes several times as long, which would be most of the cost of a sample of a small frame.
 """
 
-import contextlib
 import math
 from typing import Any
 
@@ -11,6 +10,7 @@ import numba
 import numpy as np
 
 from sfem.core.arrays import Floats
+from sfem.core.compiling import compiled
 
 _LAYERS = 1024
 _TAIL_START = 4.038849846109504  # the root that makes the layers close at the top
@@ -44,7 +44,7 @@ def _uniform(state: Any) -> Any:
     return (np.int64(bits >> np.uint64(11)) + 1) * 2.0**-53, state
 
 
-@numba.njit(nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@compiled
 def _fill(numbers: Floats, saved: Any, edges: Floats) -> None:
     state = (saved[0], saved[1], saved[2], saved[3])
     for index in range(len(numbers)):
@@ -68,10 +68,6 @@ def _fill(numbers: Floats, saved: Any, edges: Floats) -> None:
                 break
         numbers[index] = x
     saved[0], saved[1], saved[2], saved[3] = state
-
-
-with contextlib.suppress(RuntimeError):  # There may be no folder that can be written to.
-    _fill.enable_caching()
 
 
 class Ziggurat:
